@@ -1,0 +1,103 @@
+/** The status that goes with each of the library's codes. docs/api.md explains them. */
+const STATUS = {
+  BAD_REQUEST: 400,
+  NOT_A_FIELD: 400,
+  READ_ONLY: 400,
+  FORBIDDEN: 403,
+  NOT_FOUND: 404,
+  NOT_A_METHOD: 404,
+  NOT_CREATED: 404,
+  KEY_REUSED: 409,
+  OUTCOME_UNKNOWN: 409,
+  ROLLED_BACK: 409,
+  TOO_LARGE: 413,
+  BAD_CONFIG: 500,
+  DAMAGED: 500,
+  DEFAULT_CHANGED: 500,
+  IN_TRANSACTION: 500,
+  MIGRATION_FAILED: 500,
+  NEEDS_SQLITE: 500,
+  NEWER_DATA: 500,
+  PLATFORM: 500,
+  RESERVED_NAME: 500,
+  THROWN: 500,
+  UNSTORABLE: 500,
+} as const;
+
+/** The library's codes, `APPLICATION` for a HyperError made without one, or a code of your own. */
+export type HyperErrorCode = keyof typeof STATUS | "APPLICATION" | (string & {});
+
+export interface HyperErrorOptions {
+  details?: string | undefined;
+  /** An HTTP status for the failure. */
+  status?: number | undefined;
+  code?: HyperErrorCode | undefined;
+  cause?: unknown;
+  /** The `Allow` header, when `fetch` answers with this error. */
+  allow?: string | undefined;
+}
+
+/**
+ * What every failure on a stub is. One that a method throws arrives as it was.
+ *
+ * @example
+ * throw new HyperError("Sold out", { status: 409, code: "SOLD_OUT", details: "Try tomorrow" });
+ */
+export class HyperError extends Error {
+  override name = "HyperError";
+  /** Stable across releases, unlike the message. */
+  code: HyperErrorCode;
+  details: string;
+  status: number | undefined;
+  declare allow?: string;
+  /** The index of the step that stopped a batch. */
+  declare step?: number;
+  declare retryable?: boolean;
+  declare overloaded?: boolean;
+  declare remote?: boolean;
+  declare durableObjectReset?: boolean;
+
+  constructor(message: string, options: HyperErrorOptions = {}) {
+    super(message, "cause" in options ? { cause: options.cause } : undefined);
+    this.code = options.code ?? "APPLICATION";
+    this.details = options.details ?? "";
+    this.status = options.status;
+    if (options.allow) this.allow = options.allow;
+  }
+}
+
+/** One of the library's own errors. */
+export function fault(
+  code: keyof typeof STATUS,
+  message: string,
+  options?: HyperErrorOptions,
+): HyperError {
+  return new HyperError(message, { code, status: STATUS[code], ...options });
+}
+
+/** The message of anything that can be thrown. */
+export function messageOf(thrown: unknown): string {
+  const message = (thrown as Partial<Error> | null | undefined)?.message;
+  if (typeof message === "string") return message;
+  return Object(thrown) === thrown ? "An object with no message was thrown" : String(thrown);
+}
+
+const FLAGS = ["retryable", "overloaded", "remote", "durableObjectReset"] as const;
+
+/** A HyperError as it is; anything else as the cause of one, with its status and flags. */
+export function toHyperError(thrown: unknown, code: "THROWN" | "PLATFORM" = "THROWN"): HyperError {
+  if (thrown instanceof HyperError) return thrown;
+  const source: Partial<HyperError> = Object(thrown);
+  const message = messageOf(thrown);
+  const error = fault(code, message, { details: message, cause: thrown });
+  if (typeof source.status === "number") error.status = source.status;
+  for (const flag of FLAGS) if (source[flag] === true) error[flag] = true;
+  return error;
+}
+
+/** Refuses a setting that is not a whole number from `min` to `max`. */
+export function checkInteger(name: string, value: unknown, min: number, max = Infinity): void {
+  if (Number.isInteger(value) && (value as number) >= min && (value as number) <= max) return;
+  const range = max === Infinity ? `of at least ${min}` : `from ${min} to ${max}`;
+  throw fault("BAD_CONFIG", `${name} must be a whole number ${range}, not ${String(value)}.`);
+}

@@ -1,0 +1,75 @@
+import { HyperError, messageOf, toHyperError } from "./error.js";
+
+/** What `__hyper` can do. */
+export type Operation = "get" | "set" | "call" | "storage" | "batch" | "init";
+
+/**
+ * The arguments of `__hyper`. `key` names a member or a storage method. For a batch it is
+ * `"atomic"` or `""`, and `args` holds the steps.
+ */
+export type Step = [op: Operation, key: string, args: unknown[]];
+
+/** The typed stub's fourth argument. Passing it asks for an envelope. */
+export interface Extras {
+  /** The key of the call's receipt. */
+  once?: string;
+  /** The stub made the key up for this one call, so no other call can share it. */
+  unique?: boolean;
+  /** The input of `onCreate`, boxed because it may be undefined. */
+  init?: [input: unknown];
+}
+
+/** An error as plain data, since RPC drops its class and, at older dates, its properties. */
+export interface WireError {
+  message: string;
+  properties: Record<string, unknown>;
+  cause?: { name: string; message: string; stack?: string };
+}
+
+export type Envelope = { value: unknown } | { error: WireError };
+
+/** The methods of `stub.$storage`, and whether each one only reads. */
+export const STORAGE_METHODS = {
+  get: true,
+  list: true,
+  getAlarm: true,
+  sync: true,
+  put: false,
+  delete: false,
+  deleteAll: false,
+  setAlarm: false,
+  deleteAlarm: false,
+} as const;
+
+export type StorageMethod = keyof typeof STORAGE_METHODS;
+
+/** Flattens whatever was thrown. A stack is for the user's own Workers, never for the public. */
+export function toWire(thrown: unknown, withStack = false): WireError {
+  const error = toHyperError(thrown);
+  const wire: WireError = { message: error.message, properties: {} };
+  for (const [key, value] of Object.entries(error)) {
+    if (key === "cause" || key === "stack") continue;
+    try {
+      wire.properties[key] = structuredClone(value);
+    } catch {
+      // A property that cannot travel must not hide the error itself.
+    }
+  }
+  if ("cause" in error) {
+    const { name, stack }: Partial<Error> = Object(error.cause);
+    wire.cause = {
+      name: typeof name === "string" ? name : "Error",
+      message: messageOf(error.cause),
+    };
+    if (withStack && typeof stack === "string") wire.cause.stack = stack;
+  }
+  return wire;
+}
+
+export function fromWire({ message, properties, cause }: WireError): HyperError {
+  const error = new HyperError(message, cause && { cause: Object.assign(new Error(), cause) });
+  for (const [key, value] of Object.entries(properties)) {
+    if (key !== "__proto__") Reflect.set(error, key, value);
+  }
+  return error;
+}

@@ -1,0 +1,62 @@
+import { fault, type HyperError } from "../error.js";
+import { LIMITS } from "../limits.js";
+import { HyperMap, SHELF } from "./hyper-map.js";
+import { copy, isObject } from "./kinds.js";
+import { isEqual, restore, type Snapshot, snapshotOf } from "./snapshot.js";
+import { explain } from "./storable.js";
+
+/**
+ * The values that the constructor gave the fields. A field starts as a copy, since a default may be
+ * a constant that other objects share. A write to the default itself would be lost, so it is caught.
+ */
+export class Defaults {
+  readonly #values = new Map<string, unknown>();
+  readonly #watched: [label: string, value: unknown, snapshot: Snapshot][] = [];
+
+  add(name: string, label: string, value: unknown): void {
+    this.#values.set(name, value);
+    if (value instanceof HyperMap) value[SHELF].closed = () => notTheField(label);
+    else if (isObject(value)) {
+      try {
+        this.#watched.push([label, value, snapshotOf(value, LIMITS.fieldBytes).snapshot]);
+      } catch (error) {
+        throw explain(label, value, error);
+      }
+    }
+  }
+
+  get names(): string[] {
+    return [...this.#values.keys()];
+  }
+
+  has(name: string): boolean {
+    return this.#values.has(name);
+  }
+
+  isMap(name: string): boolean {
+    return this.#values.get(name) instanceof HyperMap;
+  }
+
+  copyOf(name: string): unknown {
+    const value = this.#values.get(name);
+    return value instanceof HyperMap ? new HyperMap(value[SHELF].copyEntries()) : copy(value);
+  }
+
+  /** If defaults were changed, puts them back and throws. */
+  check(): void {
+    let changed: string | undefined;
+    for (const [label, value, snapshot] of this.#watched) {
+      if (isEqual(value, snapshot)) continue;
+      changed = label;
+      restore(snapshot);
+    }
+    if (changed) throw notTheField(changed);
+  }
+}
+
+function notTheField(label: string): HyperError {
+  return fault(
+    "DEFAULT_CHANGED",
+    `A reference to the default of ${label} was used in place of the field, which is a copy of it. Take the reference in onStart(), not in the constructor.`,
+  );
+}

@@ -1,0 +1,247 @@
+import { fault } from "../error.js";
+import { LIMITS } from "../limits.js";
+import { fieldKey, isMarked, KIND, type MapRow, pagePrefix } from "../storage/layout.js";
+import { Write } from "../storage/store.js";
+import { HyperMap, SHELF } from "./hyper-map.js";
+import { copy, isObject } from "./kinds.js";
+import { Pager, type PagerLimits } from "./pager.js";
+import { isIndex, type Part, restorePart } from "./parts.js";
+import { damaged, indexRow, readParts, writeParts } from "./rows.js";
+import { ABSENT, type Host, Shelf } from "./shelf.js";
+import { record, snapshotOf } from "./snapshot.js";
+import { explain } from "./storable.js";
+
+/** In place of a value: it is in storage and has not been read. */
+export const UNLOADED: unique symbol = Symbol("unloaded");
+
+/** A field as of the last commit. */
+export interface Committed {
+  readonly value: unknown;
+  /** False for a default that is not written yet, and for what is never stored. */
+  readonly stored: boolean;
+  readonly part?: Part;
+  readonly shelf?: Shelf;
+}
+
+/** What a field needs from the object that it belongs to. */
+export interface FieldHost extends Host {
+  readonly className: string;
+  /** The last field read that held an object. */
+  lastRead: string;
+  /** Whether a field that holds this value stays out of storage. */
+  isUnstored(value: unknown): boolean;
+  limits(field: Field): PagerLimits;
+}
+
+type Holder = Record<string, unknown>;
+
+/** One field: an accessor on its holder, its value, and what storage has of it. */
+export class Field {
+  readonly name: string;
+  readonly holder: Holder;
+  readonly #host: FieldHost;
+  readonly #accessor: PropertyDescriptor;
+  #storedSize: number | undefined;
+  value: unknown = ABSENT;
+  last: Committed = { value: ABSENT, stored: false };
+  /** The class declares a HyperMap, so a stored Map becomes one. */
+  wantsMap = false;
+
+  constructor(name: string, holder: object, host: FieldHost) {
+    this.name = name;
+    this.holder = holder as Holder;
+    this.#host = host;
+    this.#accessor = {
+      enumerable: true,
+      configurable: true,
+      get: () => {
+        host.touch();
+        const value = this.read();
+        if (isObject(value)) host.lastRead = name;
+        return value;
+      },
+      set: (value: unknown) => {
+        host.touch();
+        this.value = value;
+      },
+    };
+  }
+
+  get label(): string {
+    return `${this.#host.className}.${this.name}`;
+  }
+
+  /** Gives the field a value, ABSENT or UNLOADED, and makes its holder agree. */
+  hold(value: unknown): void {
+    this.value = value;
+    if (value === ABSENT) delete this.holder[this.name];
+    else Object.defineProperty(this.holder, this.name, this.#accessor);
+  }
+
+  /** Takes in a `delete`, or an assignment after one, which an accessor does not see. */
+  notice(): void {
+    const property = Object.getOwnPropertyDescriptor(this.holder, this.name);
+    if (!property) this.value = ABSENT;
+    else if (property.get !== this.#accessor.get) this.hold(this.holder[this.name]);
+  }
+
+  read(): unknown {
+    if (this.value !== UNLOADED) return this.value;
+    const value = this.#load();
+    if (!this.wantsMap || value instanceof HyperMap || value == null) this.value = value;
+    else if (value instanceof Map && [...value.keys()].every((key) => typeof key === "string")) {
+      this.value = new HyperMap(value);
+    } else {
+      throw fault(
+        "BAD_CONFIG",
+        `${this.label} is a HyperMap, but what is stored is not a Map with string keys. Convert it in a migration.`,
+      );
+    }
+    return this.value;
+  }
+
+  #load(): unknown {
+    if (this.last.value !== UNLOADED) return this.last.value;
+    const { backend } = this.#host.store;
+    const key = fieldKey(this.name);
+    const row = backend.get(key);
+    if (row === undefined && backend.list({ prefix: pagePrefix(this.name), limit: 1 })[0]) {
+      throw damaged(this.label, key);
+    }
+    if (!isMarked(row)) {
+      try {
+        const part = { id: 0, count: 1, ...snapshotOf(row, 4 * LIMITS.fieldBytes) };
+        this.last = { value: row, stored: true, part };
+      } catch {
+        // Other code stored what this library cannot, such as a cycle. With no snapshot it counts
+        // as changed, so a call can read it only if that call also mends it.
+      }
+      return row;
+    }
+    if (row[KIND] === "HyperMap") {
+      const { id, entries } = row as MapRow;
+      if (typeof id !== "string" || !Number.isInteger(entries)) throw damaged(this.label, key);
+      const value = new HyperMap();
+      value[SHELF] = Object.assign(new Shelf(id, entries), { host: this.#host, stored: true });
+      this.last = { value, stored: true, shelf: value[SHELF] };
+    } else {
+      const part = readParts(backend, this.name, this.label, row);
+      this.last = { value: part.value, stored: true, part };
+    }
+    return this.last.value;
+  }
+
+  /** The size at the last commit. Of a field that is not loaded, only the first row is read. */
+  size(): number {
+    if (this.last.value !== UNLOADED) return this.last.part?.size ?? 0;
+    try {
+      if (this.#storedSize === undefined) {
+        const row = this.#host.store.backend.get(fieldKey(this.name));
+        this.#storedSize = isMarked(row)
+          ? Number(Reflect.get(row, "size")) || 0
+          : record(row, [], LIMITS.fieldBytes);
+      }
+      return this.#storedSize;
+    } catch {
+      return 0;
+    }
+  }
+
+  /** Takes the value in memory as the one to go back to, without storing it. */
+  keepUnstored(): void {
+    const write = new Write();
+    const next = this.plan(write, true);
+    for (const [target, changes] of write.updates) Object.assign(target, changes);
+    if (next.shelf) next.shelf.stored = false;
+    this.last = { ...next, stored: false };
+  }
+
+  isChanged(): boolean {
+    const write = new Write();
+    try {
+      return this.plan(write, false).stored !== this.last.stored || write.count > 0;
+    } catch {
+      return true;
+    }
+  }
+
+  /**
+   * Adds the field's changes to `write`, and returns what it is once they are written. With
+   * `store`, a default that has not changed is written too.
+   */
+  plan(write: Write, store: boolean): Committed {
+    const { value, name } = this;
+    if (value === UNLOADED) return this.last;
+    if (this.last.value === UNLOADED) {
+      try {
+        this.#load();
+      } catch {
+        // What is damaged can still be replaced.
+      }
+      if (this.last.value === UNLOADED) write.drops.push(pagePrefix(name));
+    }
+    const { last } = this;
+    const old = last.stored || !store ? last.part : undefined;
+
+    if (value === ABSENT || this.#host.isUnstored(value)) {
+      if (value === last.value) return last;
+      writeParts(write, name, old, undefined);
+      if (last.stored) write.rows.set(fieldKey(name), undefined);
+      return { value, stored: false };
+    }
+    if (value instanceof HyperMap) {
+      writeParts(write, name, old, undefined);
+      return this.#planMap(write, value, store);
+    }
+    try {
+      const pager = new Pager(old, this.#host.limits(this));
+      const part = pager.page(value);
+      if (part === old) return last;
+      writeParts(write, name, old, part, pager.fresh);
+      return { value, stored: last.stored || store, part };
+    } catch (error) {
+      throw explain(this.label, value, error);
+    }
+  }
+
+  /** Adds the field's first row to `write` although it has not changed. */
+  rewrite(write: Write): void {
+    const value = this.#load();
+    const { part, shelf } = this.last;
+    const row = shelf ? headRow(shelf) : isIndex(part) ? indexRow(part) : copy(value);
+    write.rows.set(fieldKey(this.name), row);
+  }
+
+  #planMap(write: Write, value: HyperMap, store: boolean): Committed {
+    const host = this.#host;
+    const shelf = value[SHELF];
+    host.store.requireSqlite(`${this.label}, a HyperMap,`);
+    if (shelf.closed) throw shelf.closed();
+    if (shelf.host && shelf.host.store !== host.store) {
+      throw fault("UNSTORABLE", `Cannot store ${this.label}: another object has this HyperMap.`);
+    }
+    const whole = store && !shelf.stored;
+    shelf.plan(write, this.label, whole);
+    if (!whole && shelf === this.last.shelf && shelf.size === shelf.committedSize) return this.last;
+    write.rows.set(fieldKey(this.name), headRow(shelf));
+    write.update(shelf, { host, stored: true, committedSize: shelf.size });
+    return { value, stored: true, shelf };
+  }
+
+  /** Goes back to the last commit, in place wherever it can. */
+  rollBack(): void {
+    const { value, part, shelf, stored } = this.last;
+    if (shelf) {
+      (value as HyperMap)[SHELF] = shelf;
+      shelf.rollBack();
+    }
+    const restored = part ? restorePart(part)[0] : value;
+    // A Map that was on its way to becoming a HyperMap sets out again at its next use.
+    const converts = this.wantsMap && stored && restored instanceof Map;
+    this.hold(converts ? UNLOADED : restored);
+  }
+}
+
+function headRow({ id, size }: Shelf): MapRow {
+  return { [KIND]: "HyperMap", id, entries: size };
+}

@@ -1,0 +1,272 @@
+import { fault, type HyperError } from "../error.js";
+import { LIMITS } from "../limits.js";
+import { fieldKey, mapPrefix, PREFIX } from "../storage/layout.js";
+import { Write } from "../storage/store.js";
+import { Defaults } from "./defaults.js";
+import { type Committed, Field, type FieldHost, UNLOADED } from "./field.js";
+import { HyperMap } from "./hyper-map.js";
+import { ABSENT, type Host, type Shelf } from "./shelf.js";
+import { record } from "./snapshot.js";
+
+/** How the object tells its fields from its other properties. */
+export interface Rules extends Host {
+  readonly className: string;
+  readonly pageBytes: number;
+  /** Whether a field that holds this value stays out of storage. */
+  isUnstored(value: unknown): boolean;
+  /** Whether this own property is a field. Throws for a name that no field may have. */
+  isField(name: string): boolean;
+  /** Whether something else on the object has this name, so that a stored field cannot. */
+  isTaken(name: string): boolean;
+}
+
+/** With more pages than this, a field's index could outgrow its own row. */
+const MAX_PAGES = 8192;
+
+/** The fields of one object, and their commit. */
+export class Fields {
+  /** Holds the fields that are not on the object: plug-ins' own, and those whose name is taken. */
+  readonly hidden: Record<string, unknown> = Object.create(null);
+  /** Names to write at the next commit, changed or not. */
+  readonly forced = new Set<string>();
+  readonly host: FieldHost;
+  /** While true, defaults are not stored unless a field changes. */
+  blank = true;
+  readonly #all = new Map<string, Field>();
+  readonly #owner: object;
+  readonly #rules: Rules;
+  readonly #defaults: Defaults;
+  readonly #limit: number;
+
+  /** `adopt` names more keys that are fields if they have a row. */
+  constructor(owner: object, rules: Rules, defaults = new Defaults(), adopt: string[] = []) {
+    const { store, pageBytes, className, touch, isUnstored } = rules;
+    this.#owner = owner;
+    this.#rules = rules;
+    this.#defaults = defaults;
+    this.#limit = Math.min(LIMITS.fieldBytes, pageBytes * MAX_PAGES);
+    this.host = {
+      store,
+      className,
+      touch,
+      isUnstored,
+      lastRead: "",
+      // Twice the limit leaves room to move or shrink data that is already past it.
+      limits: (field) => ({
+        pageBytes,
+        room: Math.max(2 * this.#limit, field.size()),
+        tooLarge: () => this.#tooLarge(field),
+      }),
+    };
+    for (const name of new Set([...defaults.names, ...(store.names ?? []), ...adopt])) {
+      if (store.names?.has(name) || store.backend.get(fieldKey(name)) !== undefined) {
+        const field = this.#add(name);
+        field.last = { value: UNLOADED, stored: true };
+        field.hold(UNLOADED);
+      } else if (defaults.has(name)) this.#startFromDefault(this.#add(name));
+    }
+  }
+
+  #add(name: string): Field {
+    const onOwner = isListed(name) && (this.#defaults.has(name) || !this.#rules.isTaken(name));
+    return this.#addTo(onOwner ? this.#owner : this.hidden, name);
+  }
+
+  #addTo(holder: object, name: string): Field {
+    const field = new Field(name, holder, this.host);
+    field.wantsMap = this.#defaults.isMap(name);
+    if (field.wantsMap) this.#rules.store.requireSqlite(`${field.label}, a HyperMap,`);
+    this.#all.set(name, field);
+    return field;
+  }
+
+  #startFromDefault(field: Field): void {
+    field.hold(this.#defaults.copyOf(field.name));
+    field.keepUnstored();
+  }
+
+  /** Finds the fields that were added or deleted since the last look. */
+  #discover(): void {
+    for (const field of this.#all.values()) field.notice();
+    for (const name of Object.keys(this.#owner)) this.#discoverOne(name);
+  }
+
+  #discoverOne(name: string): void {
+    const known = this.#all.get(name);
+    if (known?.holder === this.#owner || !this.#rules.isField(name)) return;
+    const field = this.#addTo(this.#owner, name);
+    if (known) field.last = known.last;
+    field.notice();
+  }
+
+  /** The field under a storage key, even one that is deleted for now. */
+  find(name: string): Field | undefined {
+    if (Object.prototype.propertyIsEnumerable.call(this.#owner, name)) this.#discoverOne(name);
+    const field = this.#all.get(name);
+    field?.notice();
+    const exists = field && (field.value !== ABSENT || field.last.stored);
+    return exists || this.#defaults.has(name) ? field : undefined;
+  }
+
+  /** A field on the object that is loaded and equals storage, so that reading it needs no commit. */
+  findClean(name: string): Field | undefined {
+    const field = this.#all.get(name);
+    if (field?.holder !== this.#owner || !this.#rules.store.names?.has(name)) return undefined;
+    field.notice();
+    field.read();
+    return field.isChanged() ? undefined : field;
+  }
+
+  /** Whether a row was found for any field. */
+  get anyStored(): boolean {
+    return [...this.#all.values()].some((field) => field.last.stored && isListed(field.name));
+  }
+
+  /** The fields on the object that storage has, or will have. */
+  visible(): Field[] {
+    this.#discover();
+    return [...this.#all.values()].filter(
+      ({ holder, value }) =>
+        holder === this.#owner && value !== ABSENT && !this.#rules.isUnstored(value),
+    );
+  }
+
+  changed(): Field[] {
+    this.#discover();
+    return [...this.#all.values()].filter((field) => field.isChanged());
+  }
+
+  /** Writes all that changed, as one, and returns the names. If it throws, nothing was written. */
+  commit(write = new Write()): string[] {
+    const { store } = this.#rules;
+    this.#defaults.check();
+    this.#discover();
+    if (this.blank && this.forced.size === 0 && this.changed().length === 0) {
+      store.write(write);
+      return [];
+    }
+
+    const written: string[] = [];
+    const next = new Map<Field, Committed>();
+    let names: Set<string> | undefined;
+    for (const field of this.#all.values()) {
+      const { name } = field;
+      const before = write.count;
+      const listed = isListed(name);
+      const committed = field.plan(write, listed || field.last.stored || field.isChanged());
+      if (this.forced.has(name) && committed.stored && write.count === before) {
+        field.rewrite(write);
+      }
+      if (write.count > before) written.push(name);
+      if (committed !== field.last) next.set(field, committed);
+      if (listed && committed.stored !== (store.names?.has(name) ?? false)) {
+        names ??= new Set(store.names);
+        if (!names.delete(name)) names.add(name);
+      }
+    }
+    if (next.size > 0) {
+      this.#checkSize(next);
+      this.#dropShelves(next, write);
+    }
+    if (names) store.list(write, this.#checkNames(names));
+    for (const [field, last] of next) write.update(field, { last });
+    write.update<Fields>(this, { blank: false });
+    store.write(write);
+    this.forced.clear();
+    return written;
+  }
+
+  #checkSize(next: Map<Field, Committed>): void {
+    let growth = 0;
+    let grown: Field | undefined;
+    for (const [field, { part }] of next) {
+      const more = (part?.size ?? 0) - (field.last.stored ? field.size() : 0);
+      if (more > 0) grown = field;
+      growth += more;
+    }
+    if (!grown || growth <= 0) return;
+    let total = 0;
+    for (const field of this.#all.values()) {
+      total += next.has(field) ? (next.get(field)?.part?.size ?? 0) : field.size();
+    }
+    if (total > this.#limit) throw this.#tooLarge(grown);
+  }
+
+  #tooLarge({ label }: Field): HyperError {
+    return fault(
+      "TOO_LARGE",
+      `Cannot store ${label}: an object's plain fields hold ${this.#limit / 2 ** 20} MiB together. Use a HyperMap for state that keeps growing.`,
+    );
+  }
+
+  #checkNames(names: Set<string>): Set<string> {
+    const grew = names.size > (this.#rules.store.names?.size ?? 0);
+    if (!grew || record(names, [], LIMITS.nameBytes) <= LIMITS.nameBytes) return names;
+    throw fault(
+      "TOO_LARGE",
+      `${this.host.className} has too many fields. Use a Map or a HyperMap.`,
+    );
+  }
+
+  /** Deletes the rows of each HyperMap that no field holds any more. */
+  #dropShelves(next: Map<Field, Committed>, write: Write): void {
+    const held = new Set<Shelf>();
+    for (const field of this.#all.values()) {
+      const { shelf } = next.get(field) ?? field.last;
+      if (shelf && held.has(shelf)) {
+        throw fault("UNSTORABLE", `Cannot store ${field.label}: another field has this HyperMap.`);
+      }
+      if (shelf) held.add(shelf);
+    }
+    for (const { last, label } of next.keys()) {
+      if (!last.shelf || held.has(last.shelf)) continue;
+      if (last.shelf.stored) write.drops.push(mapPrefix(last.shelf.id));
+      write.update(last.shelf, { closed: () => dropped(label) });
+    }
+  }
+
+  /** Takes memory back to the last commit. */
+  rollBack(): void {
+    // Each name that `isField` refuses is removed as it is refused.
+    for (const name of Object.keys(this.#owner)) {
+      try {
+        this.#discoverOne(name);
+      } catch {}
+    }
+    for (const field of this.#all.values()) field.rollBack();
+    this.forced.clear();
+  }
+
+  /** Forgets all that was stored. The defaults come back if asked for, and plug-ins' always do. */
+  clear(withDefaults: boolean): void {
+    this.rollBack();
+    for (const field of this.#all.values()) {
+      const { shelf } = field.last;
+      if (shelf) shelf.closed = () => dropped(field.label);
+      field.last = { value: ABSENT, stored: false };
+      field.hold(ABSENT);
+      if (!this.#defaults.has(field.name)) this.#all.delete(field.name);
+      else if (withDefaults || !isListed(field.name)) this.#startFromDefault(field);
+    }
+    this.blank = true;
+  }
+
+  /** Lets go of HyperMap entries that were last used before `time`. */
+  release(time: number): void {
+    for (const field of this.#all.values()) field.last.shelf?.release(time);
+  }
+}
+
+/** Plug-ins' fields have the library's prefix, and stay out of the `persisted` list. */
+export function isListed(name: string): boolean {
+  return !name.startsWith(PREFIX);
+}
+
+/** What a field that is set from outside takes: a Map fills a HyperMap. */
+export function incoming(field: Field | undefined, value: unknown): unknown {
+  return field?.wantsMap && value instanceof Map ? new HyperMap(value) : value;
+}
+
+function dropped(label: string): HyperError {
+  return fault("UNSTORABLE", `This HyperMap was deleted from ${label}. Read the field again.`);
+}

@@ -1,0 +1,50 @@
+import type { Kind } from "./kinds.js";
+import { putBack, restore, type Snapshot } from "./snapshot.js";
+
+// A field's snapshot has the shape of its rows. Parts never change, so a transaction can keep the
+// old ones to go back to. The part under the field's own key has the id 0.
+
+/** A run of items in one row, or a small field whole. */
+export interface Page {
+  readonly id: number;
+  readonly count: number;
+  readonly size: number;
+  readonly snapshot: Snapshot;
+}
+
+/** One value that is too large for a row. */
+export interface Index {
+  readonly id: number;
+  readonly count: 1;
+  readonly size: number;
+  readonly value: unknown;
+  readonly kind: Kind;
+  readonly parts: readonly Part[];
+}
+
+export type Part = Page | Index;
+
+export function isIndex(part: Part | undefined): part is Index {
+  return part !== undefined && "parts" in part;
+}
+
+export function indexOf(id: number, value: unknown, kind: Kind, parts: readonly Part[]): Index {
+  const size = parts.reduce((sum, part) => sum + part.size, kind.weight ?? 16);
+  return { id, count: 1, size, value, kind, parts };
+}
+
+/** `part` and all below it, by id. */
+export function partsById(
+  part: Part | undefined,
+  all = new Map<number, Part>(),
+): Map<number, Part> {
+  if (part) all.set(part.id, part);
+  if (isIndex(part)) for (const inner of part.parts) partsById(inner, all);
+  return all;
+}
+
+/** Puts the part's items back as they were, and returns them. */
+export function restorePart(part: Part): unknown[] {
+  if (!isIndex(part)) return restore(part.snapshot);
+  return [putBack(part.value, part.kind, part.parts.flatMap(restorePart))];
+}

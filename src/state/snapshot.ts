@@ -1,0 +1,178 @@
+import { ARRAY, isDense, isObject, type Kind, kindOf, OBJECT, Piece, strayKey } from "./kinds.js";
+import { droppedKey, Flaw, storableKind } from "./storable.js";
+
+/**
+ * What a run of values held at one moment, depth first in one flat array. A primitive takes one
+ * slot. An object takes three (itself, its kind, the number of its items), and its items follow.
+ * A Piece takes two: a copy of its bytes, and `undefined` in place of a kind.
+ */
+export type Snapshot = unknown[];
+
+const WIDE = /[^\0-\xff]/;
+
+/**
+ * Adds `value` to a snapshot and returns its size. Past `room` it gives up part way, and returns
+ * some larger number. `depth` is how deep the value stands.
+ */
+export function record(value: unknown, snapshot: Snapshot, room: number, depth = 0): number {
+  if (typeof value === "string") {
+    snapshot.push(value);
+    return 4 + value.length * (WIDE.test(value) ? 2 : 1);
+  }
+  if (Object(value) !== value && typeof value !== "symbol") {
+    snapshot.push(value);
+    return typeof value === "bigint" ? 8 + value.toString(16).length : 8;
+  }
+  if (value instanceof Piece) {
+    if (value.length <= room) snapshot.push(value.slice(), undefined);
+    return value.length;
+  }
+  const kind = storableKind(value, depth);
+  const items = kind.items(value);
+  let size = kind.weight ?? 16;
+  snapshot.push(value, kind, items.length);
+  for (let at = 0; at < items.length && size <= room; at++) {
+    size += record(items[at], snapshot, room - size, depth + 1);
+  }
+  return size;
+}
+
+/** The snapshot and size of one whole value. Throws `tooLarge()` past `room`. */
+export function snapshotOf(
+  value: unknown,
+  room: number,
+  tooLarge: () => Error = () => new Flaw("it is too large"),
+): { snapshot: Snapshot; size: number } {
+  const snapshot: Snapshot = [];
+  const size = record(value, snapshot, room);
+  if (size > room) throw tooLarge();
+  return { snapshot: snapshot.slice(), size };
+}
+
+/** Set by `match` when it meets an equal object in the place of the one it knew. */
+let replaced = false;
+
+/** Whether the last comparison found equal contents in other objects, so that its snapshot is stale. */
+export function foundReplacement(): boolean {
+  return replaced;
+}
+
+/** How many of the `count` items from `from` on equal those in the snapshot, up to the first that differs. */
+export function countEqual(
+  items: readonly unknown[],
+  from: number,
+  count: number,
+  snapshot: Snapshot,
+): number {
+  replaced = false;
+  let at = 0;
+  for (let done = 0; done < count; done++) {
+    at = match(items[from + done], snapshot, at);
+    if (at < 0) return done;
+  }
+  return count;
+}
+
+export function isEqual(value: unknown, snapshot: Snapshot): boolean {
+  replaced = false;
+  return match(value, snapshot, 0) >= 0;
+}
+
+/**
+ * Compares `value` with the one recorded at `at`. Returns the slot after it, or -1.
+ * Every call runs this over all that is loaded, so objects and arrays have loops of their own.
+ */
+function match(value: unknown, snapshot: Snapshot, at: number): number {
+  const known = snapshot[at];
+  if (typeof known !== "object" || known === null) return Object.is(known, value) ? at + 1 : -1;
+  const kind = snapshot[at + 1] as Kind | undefined;
+  if (kind === undefined) {
+    return value instanceof Piece && sameBytes(value, known as Piece) ? at + 2 : -1;
+  }
+  if (value !== known) {
+    if (kindOf(value) !== kind) return -1;
+    if (kind === OBJECT && droppedKey(value as object) !== undefined) return -1;
+    replaced = true;
+  }
+  let left = snapshot[at + 2] as number;
+  at += 3;
+
+  if (kind === OBJECT) {
+    for (const key in value as object) {
+      if (left === 0 || snapshot[at++] !== key) return -1;
+      left -= 2;
+      const item = (value as Record<string, unknown>)[key];
+      // Only objects, zeros and NaN need more than `===`.
+      if (typeof item !== "object" && item === snapshot[at] && item !== 0) at++;
+      else at = match(item, snapshot, at);
+      if (at < 0) return -1;
+    }
+    return left === 0 ? at : -1;
+  }
+
+  let items = value as readonly unknown[];
+  if (kind !== ARRAY) {
+    if (kindOf(value) !== kind || strayKey(value as object, kind) !== undefined) return -1;
+    items = kind.items(value);
+  }
+  if (items.length !== left) return -1;
+  for (let index = 0; index < left; index++) {
+    const item = items[index];
+    if (typeof item !== "object" && item === snapshot[at] && item !== 0) at++;
+    else at = match(item, snapshot, at);
+    if (at < 0) return -1;
+  }
+  return kind !== ARRAY || isDense(value as unknown[]) ? at : -1;
+}
+
+function sameBytes(a: Piece, b: Piece): boolean {
+  if (a.length !== b.length) return false;
+  const words = (a.byteOffset | b.byteOffset) % 4 === 0 ? a.length >> 2 : 0;
+  if (words > 0) {
+    const wordsA = new Int32Array(a.buffer, a.byteOffset, words);
+    const wordsB = new Int32Array(b.buffer, b.byteOffset, words);
+    for (let at = 0; at < words; at++) if (wordsA[at] !== wordsB[at]) return false;
+  }
+  for (let at = words * 4; at < a.length; at++) if (a[at] !== b[at]) return false;
+  return true;
+}
+
+/** Puts every object in the snapshot back as it was, and returns the recorded values. */
+export function restore(snapshot: Snapshot): unknown[] {
+  let at = 0;
+  const next = (): unknown => {
+    const value = snapshot[at++];
+    if (!isObject(value)) return value;
+    const kind = snapshot[at++] as Kind | undefined;
+    if (!kind) return value;
+    return putBack(value, kind, Array.from({ length: snapshot[at++] as number }, next));
+  };
+  const values: unknown[] = [];
+  while (at < snapshot.length) values.push(next());
+  return values;
+}
+
+/** `value` with these items again: in place, unless it has since been frozen or detached. */
+export function putBack(value: unknown, kind: Kind, items: readonly unknown[]): unknown {
+  if (!isObject(value)) return value;
+  try {
+    if (holds(value, kind, items)) return value;
+    if (kind.refill && Object.isExtensible(value)) {
+      if (!kind.binary) {
+        for (const key of Reflect.ownKeys({ ...value })) Reflect.deleteProperty(value, key);
+      }
+      kind.refill(value, items);
+      if (kindOf(value) === kind) return value;
+    }
+  } catch {
+    // A new value takes its place.
+  }
+  return kind.build(items);
+}
+
+function holds(value: object, kind: Kind, items: readonly unknown[]): boolean {
+  if (kind.binary || kindOf(value) !== kind) return false;
+  if ((kind === OBJECT ? droppedKey(value) : strayKey(value, kind)) !== undefined) return false;
+  const current = kind.items(value);
+  return current.length === items.length && current.every((item, at) => Object.is(item, items[at]));
+}

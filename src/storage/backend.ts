@@ -1,0 +1,98 @@
+import { PAGES } from "./layout.js";
+import { native } from "./native.js";
+
+/** Rows to write as one. */
+export interface Rows {
+  /** Every row under each of these prefixes is deleted first. */
+  readonly drops: readonly string[];
+  /** `undefined` deletes a row. */
+  readonly rows: ReadonlyMap<string, unknown>;
+}
+
+/** Synchronous access to rows, on either back end. */
+export interface Backend {
+  /** Makes these keys and all pages readable, where reading is asynchronous. */
+  preload?(keys: string[]): Promise<void>;
+  get(key: string): unknown;
+  list(options: SyncKvListOptions & { prefix: string }): [string, unknown][];
+  write(changes: Rows): void;
+  /** Drops what `preload` read. */
+  forget?(): void;
+}
+
+/** The platform's limit on the keys of one call. */
+const KEYS_PER_CALL = 128;
+
+export function inCalls<T>(items: T[]): T[][] {
+  const calls: T[][] = [];
+  for (let at = 0; at < items.length; at += KEYS_PER_CALL) {
+    calls.push(items.slice(at, at + KEYS_PER_CALL));
+  }
+  return calls;
+}
+
+export function hasSqlite(storage: DurableObjectStorage): boolean {
+  try {
+    return storage.sql.databaseSize >= 0;
+  } catch {
+    return false;
+  }
+}
+
+export function sqliteBackend(storage: DurableObjectStorage): Backend {
+  const kv = native(storage.kv);
+  const list: Backend["list"] = (options) => [...kv.list(options)];
+  const write = ({ drops, rows }: Rows): void => {
+    for (const prefix of drops) {
+      for (let found = 1; found > 0; ) {
+        found = list({ prefix, limit: 32 }).map(([key]) => kv.delete(key)).length;
+      }
+    }
+    for (const [key, row] of rows) {
+      if (row === undefined) kv.delete(key);
+      else kv.put(key, row);
+    }
+  };
+  return {
+    get: kv.get,
+    list,
+    write(changes) {
+      // A full database refuses one row and would keep those before it.
+      if (changes.rows.size === 1 && changes.drops.length === 0) write(changes);
+      else native(storage).transactionSync(() => write(changes));
+    },
+  };
+}
+
+export function keyValueBackend(ctx: DurableObjectState): Backend {
+  const storage = native(ctx.storage);
+  const loaded = new Map<string, unknown>();
+  const list: Backend["list"] = ({ prefix }) =>
+    [...loaded].filter(([key]) => key.startsWith(prefix));
+  // Memory has moved on by the time a write fails, so only a restart brings the two together.
+  const abort = (error: unknown): void => ctx.abort(`A commit failed: ${error}`);
+  return {
+    async preload(keys) {
+      const reads = inCalls(keys).map((some) => storage.get(some, { noCache: true }));
+      reads.push(storage.list({ prefix: PAGES, noCache: true }));
+      for (const rows of await Promise.all(reads)) {
+        for (const [key, row] of rows) loaded.set(key, row);
+      }
+    },
+    get: (key) => loaded.get(key),
+    list,
+    write({ drops, rows }) {
+      const deletes = drops.flatMap((prefix) => list({ prefix }).map(([key]) => key));
+      const puts: [string, unknown][] = [];
+      for (const [key, row] of rows) {
+        if (row === undefined) deletes.push(key);
+        else puts.push([key, row]);
+      }
+      for (const key of [...deletes, ...rows.keys()]) loaded.delete(key);
+      // With no await between them, the platform commits these calls as one.
+      for (const some of inCalls(deletes)) storage.delete(some).catch(abort);
+      for (const some of inCalls(puts)) storage.put(Object.fromEntries(some)).catch(abort);
+    },
+    forget: () => loaded.clear(),
+  };
+}

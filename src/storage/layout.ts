@@ -1,0 +1,88 @@
+import { fault } from "../error.js";
+import { LIMITS } from "../limits.js";
+
+// Where everything is stored. docs/format.md describes the same layout for readers of the data.
+
+export const FORMAT = 1;
+
+/** Starts every key of the library's but `persisted`. */
+export const PREFIX = "__hyper:";
+/** The first key after all those with the prefix. */
+export const PREFIX_END = "__hyper;";
+export const NAMES_KEY = "persisted";
+export const META_KEY = `${PREFIX}meta`;
+export const PAGES = `${PREFIX}page:`;
+export const RECEIPTS = `${PREFIX}receipt:`;
+export const RECEIPT_ORDER = `${PREFIX}order:`;
+/** Where `durable-utils` keeps the id of its last migration. */
+export const DURABLE_UTILS_KEY = "__sql_migrations_lastID";
+/** The property that tells an index or a HyperMap's head from a field's own value. */
+export const KIND = `${PREFIX}kind` as const;
+
+export interface Meta {
+  format: number;
+  /** The id of the last migration that ran. */
+  migrated?: number;
+  /** Fields were first stored in the shape that this migration gives them. */
+  shape?: number;
+}
+
+/** A run of a large value's items. */
+export interface PageRow {
+  id: number;
+  count: number;
+  items: unknown[];
+}
+
+/** A large value, as the ids of its pages and of the indexes of its large items. */
+export interface IndexRow {
+  [KIND]: string;
+  id: number;
+  parts: number[];
+  /** On a field's top index: about how large the field is. */
+  size?: number;
+}
+
+export interface MapRow {
+  [KIND]: "HyperMap";
+  id: string;
+  entries: number;
+}
+
+export function isMarked(row: unknown): row is IndexRow | MapRow {
+  return typeof row === "object" && row !== null && Object.hasOwn(row, KIND);
+}
+
+export function fieldKey(name: string): string {
+  return name === NAMES_KEY ? `${PREFIX}field:${name}` : name;
+}
+
+/** The quotes keep one field's prefix from being the start of another's. */
+export function pagePrefix(name: string): string {
+  return PAGES + JSON.stringify(name);
+}
+
+export function mapPrefix(id: string): string {
+  return `${PREFIX}map:${id}:`;
+}
+
+export function isLibraryKey(key: string): boolean {
+  return key === NAMES_KEY || key.startsWith(PREFIX);
+}
+
+/** Refuses text that cannot be part of a key. Storage would merge lone surrogates into one. */
+export function checkKey(what: string, key: unknown): asserts key is string {
+  if (typeof key !== "string" || !key.isWellFormed()) {
+    throw fault("BAD_REQUEST", `${what} must be a string of well-formed Unicode.`);
+  }
+  if (key.length > LIMITS.keyLength) {
+    throw fault("TOO_LARGE", `${what} is longer than ${LIMITS.keyLength} characters.`);
+  }
+}
+
+/** Storage's order, by code point. `<` differs from it past U+FFFF. */
+export function compareKeys(a: string, b: string): number {
+  let at = 0;
+  while (at < a.length && a[at] === b[at]) at++;
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
+}
