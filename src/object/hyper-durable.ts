@@ -1,0 +1,126 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Extras, Operation } from "../protocol.js";
+import { portable } from "../state/hyper-map.js";
+import { Core } from "./core.js";
+import type { Data, DataOf } from "./data-types.js";
+import { dispatch } from "./dispatch.js";
+import { extendState, type HyperState } from "./hyper-state.js";
+import { defineHidden, HOOKS } from "./names.js";
+import { createRouter, type HyperRouter, route } from "./router.js";
+import { guardStorage } from "./user-storage.js";
+import { CORE, coreOf, wrapPrototypes } from "./wrap.js";
+
+/**
+ * A Durable Object whose fields store themselves: when a call returns, storage equals memory.
+ * Write `HyperDurable<Env>`, or `HyperDurable<Data, Env>` to give `toObject` its type yourself.
+ *
+ * A subclass may also have `static options`, `static migrations` and `onCreate(input)`.
+ *
+ * @example
+ * export class RubberDuck extends HyperDurable<Env> {
+ *   foods: string[] = [];
+ *   addFood(food: string) { this.foods.push(food); }
+ * }
+ */
+export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends DurableObject<Env> {
+  declare env: Env;
+  /** The same object as `ctx`. */
+  declare state: HyperState<Data<DataOrEnv, Env, Record<string, unknown>>>;
+  /** The same object as `ctx.storage`. Reading or writing a field's key acts on that field. */
+  declare storage: DurableObjectStorage;
+  /** Answers `fetch`. It has no routes until you add some. */
+  declare router: HyperRouter;
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    wrapPrototypes(Object.getPrototypeOf(this));
+    const core = new Core(this, ctx, env, this.persist !== HyperDurable.prototype.persist);
+    defineHidden(this, CORE, core);
+    const properties = { ctx, env, state: ctx, storage: ctx.storage, router: createRouter() };
+    for (const [name, value] of Object.entries(properties)) core.members.fix(name, value);
+    core.members.hideMethods(HOOKS);
+    extendState(core);
+    guardStorage(core);
+  }
+
+  /**
+   * Runs once per wake: after loading, migrations and the constructor's `blockConcurrencyWhile`
+   * callbacks, and before any call. If it throws, that call fails and the next one runs it again.
+   */
+  onStart?(): unknown;
+
+  /**
+   * The one generic RPC method, behind the typed stub.
+   *
+   * @example
+   * await env.DUCK.getByName("first").__hyper("set", "name", ["Puddle"]);
+   */
+  // biome-ignore lint/suspicious/noExplicitAny: the platform's stub types turn `unknown` into `never`
+  __hyper(op: Operation, key: string, args: unknown[], extras?: Extras): Promise<any> {
+    return dispatch(coreOf(this), [op, key, args], extras);
+  }
+
+  /** Resolves when the fields are loaded. No call needs it: each starts after loading. */
+  async initialize(): Promise<void> {
+    const { lifecycle } = coreOf(this);
+    await lifecycle.opened;
+    if (lifecycle.broken) throw lifecycle.broken.error;
+  }
+
+  /** Does what `initialize` does. An override is called once per wake, when the fields are loaded. */
+  load(): Promise<void> {
+    return HyperDurable.prototype.initialize.call(this);
+  }
+
+  /**
+   * Commits now. An override is called when a call ends with changes, which are stored whatever it
+   * does.
+   */
+  async persist(): Promise<void> {
+    const core = coreOf(this);
+    if (!core.isOpen) await core.lifecycle.opened;
+    core.commit();
+  }
+
+  /** The stored fields as a plain object, with a Map for each HyperMap. */
+  toObject(): Data<DataOrEnv, Env, DataOf<this>> {
+    const core = coreOf(this);
+    const names = core.isOpen
+      ? core.fields.visible().map((field) => field.name)
+      : Object.keys(this).filter(core.members.isField);
+    const entries = names.map((name) => [name, portable(name, Reflect.get(this, name))]);
+    return Object.fromEntries(entries);
+  }
+
+  /** Deletes all storage, the alarm and the fields. Nothing is written until a field is set. */
+  destroy(): Promise<void> {
+    return coreOf(this).clear("destroy()", false);
+  }
+
+  /** `destroy`, with the defaults put back in memory. */
+  reset(): Promise<void> {
+    return coreOf(this).clear("reset()", true);
+  }
+
+  /**
+   * Runs `work` with all other calls kept out. If it throws, fields, HyperMaps, SQL, keys and the
+   * alarm all go back. Messages that it sent do not. Needs SQLite storage, and ends within 30 s.
+   */
+  async transaction<T>(work: () => T | PromiseLike<T>): Promise<T> {
+    const { store, transactions } = coreOf(this);
+    store.requireSqlite("transaction()");
+    return await transactions.run(work);
+  }
+
+  /** Hands the request to `router`. */
+  override fetch(request: Request): Promise<Response> {
+    return route(this.router, request);
+  }
+
+  /** Runs the jobs of a Scheduler. A class with no Scheduler may override it. */
+  override alarm(info?: AlarmInvocationInfo): void | Promise<void> {
+    return coreOf(this)
+      .plugins.find((plugin) => plugin.alarm)
+      ?.alarm?.(info);
+  }
+}

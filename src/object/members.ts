@@ -1,0 +1,136 @@
+import { Defaults } from "../state/defaults.js";
+import { isObject, kindOf } from "../state/kinds.js";
+import { checkKey } from "../storage/layout.js";
+import {
+  defineHidden,
+  findProperty,
+  HANDLERS,
+  isInternal,
+  isReserved,
+  PROPERTIES,
+  reserved,
+} from "./names.js";
+import type { Plugin } from "./plugin.js";
+
+type Instance = Record<string, unknown>;
+
+/** Tells apart what an object holds: fields, what is never stored, and what is never reachable. */
+export class Members {
+  readonly className: string;
+  transient: readonly string[] = [];
+  readonly #object: Instance;
+  readonly #handles = new Set<unknown>();
+  readonly #internals = new Set<string>();
+  /** The own properties that the library set, to notice a field that takes their place. */
+  readonly #fixed = new Map<string, unknown>();
+
+  constructor(object: object, ctx: DurableObjectState, env: unknown) {
+    this.#object = object as Instance;
+    this.className = object.constructor.name;
+    const { storage } = ctx;
+    const bindings = Object.values(env ?? {}).filter(isBinding);
+    for (const handle of [ctx, env, storage, storage.sql, storage.kv, ...bindings]) {
+      if (Object(handle) === handle) this.#handles.add(handle);
+    }
+  }
+
+  /** Sets an own property that no field may replace. */
+  fix(name: string, value: unknown): void {
+    this.#fixed.set(name, value);
+    defineHidden(this.#object, name, value);
+  }
+
+  /** An own property hides the method of the same name from raw RPC. */
+  hideMethods(names: readonly string[]): void {
+    for (const name of names) {
+      const method = findProperty(this.#object, name)?.value;
+      if (typeof method === "function") this.fix(name, method);
+    }
+  }
+
+  add({ handles = [], internals = [] }: Plugin): void {
+    for (const handle of handles) this.#handles.add(handle);
+    for (const name of internals) this.#internals.add(name);
+    this.hideMethods(internals);
+  }
+
+  isHandle(value: unknown): boolean {
+    return this.#handles.has(value);
+  }
+
+  isInternal(name: string): boolean {
+    return isInternal(name) || this.#internals.has(name);
+  }
+
+  readonly isUnstored = (value: unknown): boolean =>
+    typeof value === "function" || this.#handles.has(value);
+
+  readonly isField = (name: string): boolean => {
+    const property = Object.getOwnPropertyDescriptor(this.#object, name);
+    if (!property || !("value" in property) || this.#fixed.has(name)) return false;
+    const { value } = property;
+    if (typeof value === "function") return false;
+    try {
+      if (this.#isReserved(name)) throw reserved(this.className, name);
+      if (this.isUnstored(value) || this.transient.includes(name)) return false;
+      checkKey("A field's name", name);
+      return true;
+    } catch (error) {
+      delete this.#object[name];
+      throw error;
+    }
+  };
+
+  readonly isTaken = (name: string): boolean =>
+    name in this.#object || this.#isReserved(name) || this.transient.includes(name);
+
+  #isReserved(name: string): boolean {
+    return isReserved(name) || this.#internals.has(name);
+  }
+
+  /** Puts back what the library set. Throws if something else had taken its place. */
+  checkFixed(): void {
+    let taken: string | undefined;
+    for (const [name, value] of this.#fixed) {
+      const now = this.#object[name];
+      if (now === value) continue;
+      const bothFunctions = typeof value === "function" && typeof now === "function";
+      if (bothFunctions || (name === "router" && isRouter(now))) this.fix(name, now);
+      else {
+        // A declaration with no value, such as `env: Env`, sets undefined.
+        if (now !== undefined) taken = name;
+        this.fix(name, value);
+      }
+    }
+    if (taken) throw reserved(this.className, taken);
+  }
+
+  /** Reads the fields that the constructor left, with their defaults. */
+  findDefaults(wrap: (handler: () => unknown, name: string) => unknown): Defaults {
+    const object = this.#object;
+    for (const name of PROPERTIES) {
+      if (name in Object.getPrototypeOf(object)) throw reserved(this.className, name);
+    }
+    this.checkFixed();
+    for (const [name, value] of this.#fixed) defineHidden(object, name, value);
+    for (const name of HANDLERS) {
+      const handler = Object.getOwnPropertyDescriptor(object, name)?.value;
+      if (typeof handler === "function") object[name] = wrap(handler, name);
+    }
+    const defaults = new Defaults();
+    for (const name of Object.keys(object).filter(this.isField)) {
+      defaults.add(name, `${this.className}.${name}`, object[name]);
+    }
+    return defaults;
+  }
+}
+
+/** A JSON variable is data, and a field that starts from one must be stored like any other. */
+function isBinding(value: unknown): boolean {
+  if (!isObject(value)) return false;
+  return !kindOf(value) || Object.values(value).some((member) => typeof member === "function");
+}
+
+function isRouter(value: unknown): boolean {
+  return isObject(value) && Array.isArray(Reflect.get(value, "routes"));
+}

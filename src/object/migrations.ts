@@ -1,0 +1,121 @@
+import { checkInteger, fault, messageOf } from "../error.js";
+import type { Fields } from "../state/fields.js";
+import { DURABLE_UTILS_KEY, META_KEY } from "../storage/layout.js";
+import { type Store, Write } from "../storage/store.js";
+
+/** The stored fields, by name. Their types are those of an earlier deploy. */
+// biome-ignore lint/suspicious/noExplicitAny: no type describes data from before the migration
+export type StoredFields = Record<string, any>;
+
+/**
+ * One step of `static migrations`. It runs once for each object, all or nothing.
+ *
+ * @example
+ * static migrations: Migration[] = [
+ *   { id: 1, description: "Add orders", sql: "CREATE TABLE orders (id TEXT PRIMARY KEY)" },
+ *   { id: 2, description: "Rename title", fields(old) { old.name = old.title; delete old.title; } },
+ * ];
+ */
+export interface Migration {
+  /** A whole number, larger than that of the step before. */
+  readonly id: number;
+  readonly description: string;
+  /** One or more statements. They run before `fields`. */
+  readonly sql?: string;
+  /** Changes the stored fields in place, synchronously. A new object skips it. */
+  fields?(stored: StoredFields, sql: SqlStorage): void;
+}
+
+/** Runs a class's migrations on one object. */
+export class Migrations {
+  readonly #steps: readonly Migration[];
+  readonly #label: string;
+  readonly #store: Store;
+  readonly #sql: SqlStorage;
+
+  constructor(Class: { name: string; migrations?: Migration[] }, store: Store, sql: SqlStorage) {
+    this.#steps = Class.migrations ?? [];
+    this.#label = `${Class.name}.migrations`;
+    this.#store = store;
+    this.#sql = sql;
+  }
+
+  get #lastId(): number {
+    return this.#steps.at(-1)?.id ?? -1;
+  }
+
+  /** The id of the last step that ran here. */
+  get #done(): number {
+    const { meta, backend } = this.#store;
+    if (this.#steps.length === 0) return meta.migrated ?? -1;
+    return meta.migrated ?? (backend.get(DURABLE_UTILS_KEY) as number | undefined) ?? -1;
+  }
+
+  /** Refuses a bad list, and data that is ahead of it. */
+  check(): void {
+    if (!Array.isArray(this.#steps)) throw fault("BAD_CONFIG", `${this.#label} must be an array.`);
+    let before = -1;
+    for (const { id, sql, fields } of this.#steps) {
+      checkInteger(`An id in ${this.#label}`, id, 0);
+      if (id <= before) {
+        const problem = id === before ? "a duplicate id" : `out of order after ${before}`;
+        throw fault("BAD_CONFIG", `${this.#label}: ${id} is ${problem}. Ids must increase.`);
+      }
+      if (!sql && !fields) {
+        throw fault("BAD_CONFIG", `${this.#label}: step ${id} needs sql or a fields function.`);
+      }
+      if (sql) this.#store.requireSqlite(`The SQL in ${this.#label}`);
+      before = id;
+    }
+    const reached = Math.max(this.#done, this.#store.meta.shape ?? -1);
+    if (reached > before) {
+      throw fault(
+        "NEWER_DATA",
+        `The data has had migration ${reached}, which ${this.#label} does not have. Deploy the newer code.`,
+      );
+    }
+  }
+
+  /** Notes that whatever fields are stored from now on have today's shape. */
+  markNew(): void {
+    const store = this.#store;
+    if (this.#lastId > (store.meta.shape ?? -1)) {
+      store.assign(store, { meta: { ...store.meta, shape: this.#lastId } });
+    }
+  }
+
+  /** Runs the steps that are due. `old` is the stored fields, which a new object does not have. */
+  run(old?: { fields: Fields; holder: StoredFields }): boolean {
+    const store = this.#store;
+    const done = this.#done;
+    let ran = false;
+    for (const step of this.#steps) {
+      const reshapes = old && step.fields && step.id > (store.meta.shape ?? -1);
+      if (step.id <= done || !(step.sql || reshapes)) continue;
+      const apply = (): void => {
+        if (step.sql) this.#sql.exec(step.sql).toArray();
+        const result: unknown = reshapes ? step.fields?.(old.holder, this.#sql) : undefined;
+        // A promise or a new record would be dropped without a word.
+        if (Object(result) === result && result !== old?.holder) {
+          throw new TypeError(
+            "fields() must change its argument in place, synchronously, and return nothing",
+          );
+        }
+        const write = new Write();
+        store.assign(store, { meta: { ...store.meta, migrated: step.id } });
+        write.rows.set(META_KEY, store.meta);
+        if (reshapes) old.fields.commit(write);
+        else store.write(write);
+      };
+      try {
+        if (store.sqlite) store.storage.transactionSync(apply);
+        else apply();
+        ran = true;
+      } catch (cause) {
+        const message = `Migration ${step.id} (${step.description}) failed: ${messageOf(cause)}`;
+        throw fault("MIGRATION_FAILED", message, { cause });
+      }
+    }
+    return ran;
+  }
+}

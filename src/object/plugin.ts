@@ -1,0 +1,31 @@
+/**
+ * How a subpath joins an object: `coreOf(object).use(plugin)`, while the object is constructed.
+ * This is not part of the public API.
+ */
+export interface Plugin {
+  /** Values that a field may hold without being stored or reachable from a stub. */
+  readonly handles?: readonly unknown[];
+  /** Members of the object that no caller may reach. */
+  readonly internals?: readonly string[];
+  /**
+   * Defaults of managed fields, under names that start with `PREFIX`. They are in `core.fields.hidden`,
+   * commit and roll back like any field, and are stored from their first change.
+   */
+  readonly fields?: Readonly<Record<string, unknown>>;
+  /** Before `onStart`, with the fields loaded. A throw fails the call that woke the object. */
+  start?(): void;
+  /** Something was just written. Writes made here are part of it, and of any open transaction. */
+  written?(names: readonly string[]): void;
+  /** These fields may have changed, for good. Messages sent here leave once that is durable. */
+  committed?(names: readonly string[]): void;
+  /** `destroy` or `reset` has emptied storage and the alarm. */
+  cleared?(): void;
+  /** Takes over the alarm, which the user then may not set. */
+  alarm?(info?: AlarmInvocationInfo): Promise<void>;
+}
+
+/** Type only: on a class, the names of members that its stub's type leaves out. */
+export declare const HIDDEN: unique symbol;
+
+/** Type only: marks a value that is a handle, so that a field holding it is not on the stub. */
+export declare const HANDLE: unique symbol;

@@ -1,0 +1,37 @@
+import { type IRequest, IttyRouter, type IttyRouterType } from "itty-router";
+import { fault, toHyperError } from "../error.js";
+
+/** An itty-router. */
+export type HyperRouter = IttyRouterType<IRequest>;
+
+export function createRouter(): HyperRouter {
+  const router = IttyRouter();
+  // The name of `fetch` in the itty-router of @ticketbridge/hyper-durable.
+  router.handle = router.fetch;
+  return router;
+}
+
+/** Hands a request to the router. No answer is a 404, and a throw is an error reply. */
+export async function route(router: HyperRouter, request: Request): Promise<Response> {
+  try {
+    const handle = Object.hasOwn(router, "fetch") ? router.fetch : router.handle;
+    return (await (handle as HyperRouter["fetch"])(request)) ?? notFound();
+  } catch (error) {
+    return errorResponse(error);
+  }
+}
+
+function notFound(): Response {
+  return errorResponse(fault("NOT_FOUND", "Not found"));
+}
+
+/** The reply `{ errors: [{ message, details }] }`, with the error's status and never its stack. */
+export function errorResponse(thrown: unknown): Response {
+  const { message, details, status = 500, allow, code } = toHyperError(thrown);
+  const isErrorStatus = Number.isInteger(status) && status >= 400 && status <= 599;
+  if (code === "THROWN" && status >= 500) console.error(thrown);
+  return Response.json(
+    { errors: [{ message, details }] },
+    { status: isErrorStatus ? status : 500, headers: allow ? { Allow: allow } : {} },
+  );
+}

@@ -1,0 +1,179 @@
+import { fault } from "../error.js";
+import { ABSENT } from "../state/shelf.js";
+import { compareKeys } from "../storage/layout.js";
+import { native, replaceMethods } from "../storage/native.js";
+import type { Core } from "./core.js";
+import { FieldKeys } from "./field-keys.js";
+
+const ONE_SELECT = /^\s*select\b[^;]*;?\s*$/i;
+
+/** Replaces the methods of `ctx.storage` that could put memory and storage out of step. */
+export function guardStorage(core: Core): void {
+  const { storage } = core.ctx;
+  const keys = new FieldKeys(core);
+  const platform = native(storage);
+
+  /** Starts to watch a transaction of the user's. Call the result when it has ended. */
+  const watch = (): ((rolledBack: boolean) => void) => {
+    const ended = core.transactions.watch();
+    const outer = keys.undo;
+    const undo: (() => void)[] = [];
+    keys.undo = undo;
+    return (rolledBack) => {
+      keys.undo = outer;
+      ended(rolledBack);
+      if (!rolledBack) outer?.push(...undo);
+      else {
+        for (const step of undo.reverse()) step();
+        if (undo.length > 0) core.commit();
+      }
+      core.announce();
+    };
+  };
+
+  guardAsync(core, keys, storage);
+  replaceMethods(storage, {
+    deleteAll: () => core.clear("deleteAll()", true),
+
+    transaction: (closure: (txn: DurableObjectTransaction) => Promise<unknown>) =>
+      core.transactions.alone(async () => {
+        const ended = watch();
+        let rolledBack = false;
+        try {
+          return await platform.transaction(async (txn) => {
+            guardAsync(core, keys, txn);
+            replaceMethods(txn, {
+              rollback() {
+                native(txn).rollback();
+                rolledBack = true;
+              },
+            });
+            const value = await closure(txn);
+            // The transaction is durable by itself, so the fields' changes must be in it.
+            core.commit();
+            return value;
+          });
+        } catch (error) {
+          rolledBack = true;
+          throw error;
+        } finally {
+          ended(rolledBack);
+        }
+      }),
+
+    transactionSync(closure: () => unknown) {
+      const ended = watch();
+      let rolledBack = true;
+      try {
+        const value = platform.transactionSync(closure);
+        rolledBack = false;
+        return value;
+      } finally {
+        ended(rolledBack);
+      }
+    },
+  });
+  if (core.store.sqlite) guardSync(core, keys, storage);
+}
+
+/** The asynchronous methods, which the storage and a transaction both have. */
+function guardAsync(
+  core: Core,
+  keys: FieldKeys,
+  target: DurableObjectStorage | DurableObjectTransaction,
+): void {
+  const platform = native(target as DurableObjectTransaction);
+  const alarm = (name: "setAlarm" | "deleteAlarm") => {
+    return async (...args: [never]) => {
+      if (core.plugins.some((plugin) => plugin.alarm)) {
+        throw fault("BAD_CONFIG", `${name}() would cancel the Scheduler's alarm. Use a job.`);
+      }
+      core.userWrote();
+      return await platform[name](...args);
+    };
+  };
+  const methods = {
+    async get(key: string | string[], options?: DurableObjectGetOptions) {
+      if (!Array.isArray(key)) {
+        const field = keys.find(key);
+        return field ? keys.read(field) : await platform.get(key, options);
+      }
+      const fields = key.flatMap((one) => keys.find(one) ?? []);
+      const found = fields.map((field): [string, unknown] => [field.name, keys.read(field)]);
+      const others = key.filter((one) => !keys.find(one));
+      found.push(...(await platform.get(others, options)));
+      const present = found.filter(([, value]) => value !== undefined);
+      return new Map(present.sort(([a], [b]) => compareKeys(a, b)));
+    },
+
+    async list(options: DurableObjectListOptions = {}) {
+      const lists = await Promise.all(keys.ranges(options).map((range) => platform.list(range)));
+      const rows = lists.flatMap((list) => [...list]);
+      return new Map(keys.listed(rows, options.limit));
+    },
+
+    async put(key: string | object, value?: unknown, options?: DurableObjectPutOptions) {
+      if (typeof key === "object" && key !== null) {
+        const { rest } = keys.write(Object.entries(key));
+        return await platform.put(Object.fromEntries(rest), value as DurableObjectPutOptions);
+      }
+      if (keys.write([[key, value]]).rest[0]) await platform.put(key, value, options);
+    },
+
+    async delete(key: string | string[], options?: DurableObjectPutOptions) {
+      const { rest, existed } = keys.write([key].flat().map((one) => [one, ABSENT]));
+      const others = rest.map(([one]) => one);
+      const count = existed + (others.length > 0 ? await platform.delete(others, options) : 0);
+      return Array.isArray(key) ? count : count > 0;
+    },
+  };
+  // In a constructor on the key-value back end, which keys are fields is not known yet.
+  const whenKnown = ([name, method]: [string, (...args: never[]) => unknown]) => [
+    name,
+    (...args: never[]) =>
+      core.store.sqlite || core.isOpen
+        ? method(...args)
+        : core.lifecycle.opened.then(() => method(...args)),
+  ];
+  replaceMethods(target, {
+    ...Object.fromEntries(Object.entries(methods).map(whenKnown)),
+    setAlarm: alarm("setAlarm"),
+    deleteAlarm: alarm("deleteAlarm"),
+  });
+}
+
+/** `storage.kv` and `storage.sql`. */
+function guardSync(core: Core, keys: FieldKeys, storage: DurableObjectStorage): void {
+  const kv = native(storage.kv);
+  replaceMethods(storage.kv, {
+    get(key: string) {
+      const field = keys.find(key);
+      return field ? keys.read(field) : kv.get(key);
+    },
+    *list(options: SyncKvListOptions = {}) {
+      let left = options.limit ?? Infinity;
+      for (const range of keys.ranges(options)) {
+        for (const row of kv.list(range)) {
+          for (const entry of keys.listed([row])) {
+            yield entry;
+            if (--left === 0) return;
+          }
+        }
+      }
+    },
+    put(key: string, value: unknown) {
+      if (keys.write([[key, value]]).rest[0]) kv.put(key, value);
+    },
+    delete(key: string) {
+      const { rest, existed } = keys.write([[key, ABSENT]]);
+      return rest[0] ? kv.delete(key) : existed > 0;
+    },
+  });
+  const sql = native(storage.sql);
+  replaceMethods(storage.sql, {
+    exec(query: string, ...bindings: unknown[]) {
+      if (!ONE_SELECT.test(query)) core.userWrote();
+      return sql.exec(query, ...bindings);
+    },
+  });
+}

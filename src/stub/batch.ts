@@ -1,0 +1,35 @@
+import { fault } from "../error.js";
+import type { Step } from "../protocol.js";
+import { storageSurface, surface } from "./surface.js";
+
+/** The steps that the callback of `$batch` returns. Nothing is sent while it runs. */
+export function recordBatch(build: (batch: unknown) => unknown): Step[] {
+  const steps = new Map<unknown, Step>();
+  const unreturned = new Set<unknown>();
+  const token = (step: Step): object => {
+    const made = {};
+    steps.set(made, step);
+    unreturned.add(made);
+    return made;
+  };
+  const tokens = build(
+    surface({ $storage: storageSurface(token) }, (name) => {
+      const member = (...args: unknown[]): object => {
+        if (args.some((arg) => steps.has(arg))) throw misuse("take another step as an argument");
+        return token(["call", name, args]);
+      };
+      steps.set(member, ["get", name, []]);
+      return member;
+    }),
+  );
+  if (!Array.isArray(tokens) || !tokens.every((one) => steps.has(one))) {
+    throw fault("BAD_REQUEST", "The callback of $batch must return an array of its own steps.");
+  }
+  for (const one of tokens) unreturned.delete(one);
+  if (unreturned.size > 0) throw misuse("be left out of the returned array");
+  return tokens.map((one) => steps.get(one) as Step);
+}
+
+function misuse(what: string): Error {
+  return fault("BAD_REQUEST", `A step of a batch cannot ${what}.`);
+}

@@ -1,0 +1,86 @@
+import { fault, toHyperError } from "../error.js";
+import { type Envelope, type Extras, fromWire, type Step } from "../protocol.js";
+import { answered, type RetryOptions, retry } from "./retry.js";
+
+/** As much of the platform's stub as the library uses. */
+interface NativeStub {
+  __hyper(...args: [...Step, Extras]): Promise<Envelope>;
+  fetch(...args: unknown[]): Promise<Response>;
+}
+
+/** What `$init`, `$once` and `$retry` have added to a stub. */
+export interface Mode {
+  readonly init?: [input: unknown];
+  readonly once?: string;
+  readonly retry?: RetryOptions;
+}
+
+/** The way to one object, shared by a stub and all that derive from it. */
+export class Link {
+  readonly id: DurableObjectId;
+  /** Members that were named, and are neither called nor awaited yet. Each sends its read. */
+  readonly undecided = new Set<() => unknown>();
+  readonly #open: () => unknown;
+  #native: NativeStub | undefined;
+
+  constructor(id: DurableObjectId, open: () => unknown) {
+    this.id = id;
+    this.#open = open;
+    this.#native = open() as NativeStub;
+  }
+
+  get native(): NativeStub {
+    this.#native ??= this.#open() as NativeStub;
+    return this.#native;
+  }
+
+  /** `Promise.all` awaits a read only after it has made all its calls, so each call sends them first. */
+  sendEarlierReads(): void {
+    for (const read of this.undecided) read();
+  }
+
+  fetch(...args: unknown[]): Promise<Response> {
+    this.sendEarlierReads();
+    return this.#use((native) => native.fetch(...args));
+  }
+
+  send(step: Step, { init, once, retry: options }: Mode): Promise<unknown> {
+    const extras: Extras = {};
+    if (init) extras.init = init;
+    if (once !== undefined) extras.once = once;
+    else if (options) Object.assign(extras, { once: crypto.randomUUID(), unique: true });
+    const attempt = (): Promise<unknown> => this.#attempt(step, extras);
+    return extras.once === undefined ? attempt() : retry(attempt, options);
+  }
+
+  async #attempt(step: Step, extras: Extras): Promise<unknown> {
+    let envelope: Envelope;
+    try {
+      envelope = await this.#use((native) => native.__hyper(...step, extras));
+    } catch (thrown) {
+      const error = toHyperError(thrown, "PLATFORM");
+      if (!/implement.*__hyper/.test(error.message)) throw error;
+      throw fault("BAD_CONFIG", "This object's class does not extend HyperDurable.", {
+        cause: thrown,
+      });
+    }
+    if ("value" in envelope) return envelope.value;
+    const error = fromWire(envelope.error);
+    error.remote = true;
+    answered.add(error);
+    throw error;
+  }
+
+  async #use<T>(work: (native: NativeStub) => Promise<T>): Promise<T> {
+    const { native } = this;
+    try {
+      return await work(native);
+    } catch (error) {
+      // A reset breaks a native stub for good. A value that could not be sent does not, and calls
+      // keep their order only on one stub.
+      const unsent = (error as Partial<Error> | undefined)?.name === "DataCloneError";
+      if (!unsent && this.#native === native) this.#native = undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,125 @@
+import type {
+  AnyFunction,
+  FieldName,
+  IsAny,
+  IsSame,
+  MethodName,
+  Portable,
+} from "../object/data-types.js";
+import type { StorageMethod } from "../protocol.js";
+import type { RetryOptions } from "./retry.js";
+
+/** The instance type, given either it or `typeof` the class. */
+export type InstanceOf<T> = T extends abstract new (...args: never[]) => infer I ? I : T;
+
+/** A value as the caller gets it: RPC turns a function or an RpcTarget into a stub. */
+type Remote<V> = IsAny<V> extends true ? V : V extends Rpc.Stubable ? Rpc.Stub<V> : Portable<V>;
+
+/** What a method resolves to on the stub: nothing becomes `null`. */
+export type Reply<R> = IsAny<R> extends true ? R : R extends void ? null : Remote<R>;
+
+/** A getter with no setter is readonly too. */
+type IsWritable<T, K extends keyof T> = IsSame<
+  Pick<T, K>,
+  { -readonly [P in keyof Pick<T, K>]: T[P] }
+>;
+
+type SetterName<T, K extends keyof T & string> =
+  IsWritable<T, K> extends true ? Exclude<`set${Capitalize<K>}`, MethodName<T>> : never;
+
+declare const RESULT: unique symbol;
+
+/** A step of a batch that gives `V`. It is not a promise: return it from the callback. */
+export interface BatchStep<V> {
+  readonly [RESULT]: V;
+}
+
+/** How a result is handed over: by a stub or by a batch. */
+interface Delivery<V> {
+  stub: Promise<V>;
+  batch: BatchStep<V>;
+}
+
+type By = keyof Delivery<unknown>;
+
+type Method<F, How extends By> = F extends (...args: infer Args) => infer R
+  ? (...args: Args) => Delivery<Reply<Awaited<R>>>[How]
+  : never;
+
+/** The class's fields, setters and methods. */
+type Members<T, How extends By> = {
+  readonly [K in FieldName<T>]: Delivery<Remote<Awaited<T[K]>>>[How];
+} & {
+  readonly [K in FieldName<T> as SetterName<T, K>]: (
+    value: Portable<T[K]>,
+  ) => Delivery<Portable<T[K]>>[How];
+} & {
+  readonly [K in MethodName<T> | (keyof T & "toObject")]: Method<NonNullable<T[K]>, How>;
+};
+
+/** `stub.$storage`: the platform's methods, on the object's storage. */
+export type RemoteStorage = Pick<DurableObjectStorage, StorageMethod>;
+
+/** The same methods as steps of a batch. */
+export interface BatchStorage {
+  get<V = unknown>(key: string, options?: DurableObjectGetOptions): BatchStep<V | undefined>;
+  get<V = unknown>(keys: string[], options?: DurableObjectGetOptions): BatchStep<Map<string, V>>;
+  list<V = unknown>(options?: DurableObjectListOptions): BatchStep<Map<string, V>>;
+  put<V>(key: string, value: V, options?: DurableObjectPutOptions): BatchStep<undefined>;
+  put<V>(entries: Record<string, V>, options?: DurableObjectPutOptions): BatchStep<undefined>;
+  delete(key: string, options?: DurableObjectPutOptions): BatchStep<boolean>;
+  delete(keys: string[], options?: DurableObjectPutOptions): BatchStep<number>;
+  deleteAll(options?: DurableObjectPutOptions): BatchStep<undefined>;
+  getAlarm(options?: DurableObjectGetAlarmOptions): BatchStep<number | null>;
+  setAlarm(time: number | Date, options?: DurableObjectSetAlarmOptions): BatchStep<undefined>;
+  deleteAlarm(options?: DurableObjectSetAlarmOptions): BatchStep<undefined>;
+  sync(): BatchStep<undefined>;
+}
+
+/** What the callback of `$batch` gets. */
+export type Batch<T> = Members<T, "batch"> & { readonly $storage: BatchStorage };
+
+type Results<Steps> = {
+  -readonly [I in keyof Steps]: Steps[I] extends BatchStep<infer V> ? V : never;
+};
+
+type RawStub<T> = T extends Rpc.DurableObjectBranded ? DurableObjectStub<T> : DurableObjectStub;
+
+/** What the library adds to every stub. */
+export interface StubTools<T> {
+  readonly $id: DurableObjectId;
+  /** The platform's stub. After a reset it is a new one. */
+  readonly $raw: RawStub<T>;
+  readonly $storage: RemoteStorage;
+  fetch: DurableObjectStub["fetch"];
+  /**
+   * Runs steps in order in one RPC, and stops at the first failure. With `atomic` that undoes all.
+   *
+   * @example
+   * const [before, after] = await stub.$batch((b) => [b.sales, b.sell("a")]);
+   */
+  $batch<const Steps extends readonly BatchStep<unknown>[]>(
+    steps: (batch: Batch<T>) => Steps,
+    options?: { atomic?: boolean },
+  ): Promise<Results<Steps>>;
+  /** A stub whose calls are sent again when the platform fails, and take effect once. */
+  $retry(options?: RetryOptions): HyperStub<T>;
+  /** `$retry` under your own key, so that a repeat from anywhere gets the first outcome. */
+  $once(key: string): HyperStub<T>;
+}
+
+/** Only a class with `onCreate` has `$init`. */
+type Creation<T> = T extends { onCreate: AnyFunction }
+  ? {
+      /** A stub whose calls create the object if need be. Awaiting it only creates. */
+      $init(...input: Parameters<T["onCreate"]>): HyperStub<T> & Promise<HyperStub<T>>;
+    }
+  : unknown;
+
+/**
+ * The typed stub of class `T`: await its fields, `setX` setters and methods.
+ * The second parameter is ignored; @ticketbridge/hyper-durable has it.
+ */
+export type HyperStub<T, _Env = unknown> = Members<InstanceOf<T>, "stub"> &
+  StubTools<InstanceOf<T>> &
+  Creation<InstanceOf<T>>;
