@@ -1,0 +1,124 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { buildSync } from "esbuild";
+
+const binary: string = createRequire(import.meta.url)("workerd").default;
+
+export interface WorkerdOptions {
+  /** The Worker's entry file. */
+  main: string;
+  /** Class names by binding, on SQLite. */
+  objects: Record<string, string>;
+  /** The same on the key-value back end. */
+  keyValueObjects?: Record<string, string>;
+  compatibilityDate?: string;
+  compatibilityFlags?: string[];
+  v8Flags?: string[];
+  /** Opens the inspector on this loopback port. */
+  inspectorPort?: number;
+}
+
+export interface Workerd {
+  /** Stays the same across restarts. */
+  url: string;
+  /** SIGKILL. */
+  kill(): Promise<void>;
+  /** Starts it again on the same storage and port. */
+  start(): Promise<void>;
+  /** Kills it and deletes its storage. */
+  dispose(): Promise<void>;
+  /** All that it has printed. */
+  output(): string;
+}
+
+function configOf(options: WorkerdOptions): string {
+  const { objects, keyValueObjects = {}, compatibilityDate = "2026-12-01" } = options;
+  const all = Object.entries({ ...objects, ...keyValueObjects });
+  const namespaces = all.map(
+    ([binding, name]) =>
+      `(className = "${name}", uniqueKey = "${name}", enableSql = ${binding in objects})`,
+  );
+  const bindings = all.map(
+    ([binding, name]) => `(name = "${binding}", durableObjectNamespace = "${name}")`,
+  );
+  return `using Workerd = import "/workerd/workerd.capnp";
+const config :Workerd.Config = (
+  v8Flags = ${JSON.stringify(options.v8Flags ?? [])},
+  sockets = [(name = "http", http = (), service = "main")],
+  services = [
+    (name = "internet", network = (allow = [])),
+    (name = "disk", disk = (path = "storage", writable = true)),
+    (name = "main", worker = (
+      modules = [(name = "worker.js", esModule = embed "worker.js")],
+      compatibilityDate = "${compatibilityDate}",
+      compatibilityFlags = ${JSON.stringify(options.compatibilityFlags ?? [])},
+      durableObjectNamespaces = [${namespaces}],
+      durableObjectStorage = (localDisk = "disk"),
+      bindings = [${bindings}],
+    )),
+  ],
+);`;
+}
+
+/** Runs a Worker in a workerd process of its own, on loopback, with storage on disk. */
+export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
+  const cwd = mkdtempSync(join(tmpdir(), "hyper-durable-"));
+  mkdirSync(join(cwd, "storage"));
+  writeFileSync(join(cwd, "config.capnp"), configOf(options));
+  buildSync({
+    entryPoints: [options.main],
+    outfile: join(cwd, "worker.js"),
+    bundle: true,
+    format: "esm",
+    target: "es2022",
+    conditions: ["workerd", "worker"],
+    external: ["cloudflare:*", "node:*"],
+  });
+
+  let child: ReturnType<typeof spawn> | undefined;
+  let port = 0;
+  let output = "";
+  async function start(): Promise<void> {
+    const args = [
+      "serve",
+      "config.capnp",
+      `--socket-addr=http=127.0.0.1:${port}`,
+      "--control-fd=3",
+    ];
+    if (options.inspectorPort) args.push(`--inspector-addr=127.0.0.1:${options.inspectorPort}`);
+    const started = spawn(binary, args, { cwd, stdio: ["ignore", "pipe", "pipe", "pipe"] });
+    child = started;
+    for (const stream of [started.stdout, started.stderr]) {
+      stream?.on("data", (text) => {
+        output += text;
+      });
+    }
+    port = await new Promise((resolve, reject) => {
+      started.stdio[3]?.on("data", (text) => {
+        const listening = /"socket":"http","port":(\d+)/.exec(String(text));
+        if (listening) resolve(Number(listening[1]));
+      });
+      started.once("close", () => reject(new Error(`workerd did not start:\n${output}`)));
+    });
+  }
+  async function kill(): Promise<void> {
+    if (child?.kill("SIGKILL")) await once(child, "exit");
+    child = undefined;
+  }
+
+  await start();
+  return {
+    url: `http://127.0.0.1:${port}`,
+    kill,
+    start,
+    async dispose() {
+      await kill();
+      rmSync(cwd, { recursive: true, force: true });
+    },
+    output: () => output,
+  };
+}

@@ -1,0 +1,57 @@
+import { fileURLToPath } from "node:url";
+import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
+import { defineConfig } from "vitest/config";
+
+process.env.WRANGLER_SEND_METRICS = "false";
+process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+
+const source = fileURLToPath(new URL("src/", import.meta.url));
+
+/** The oldest date that the library supports, and the newest that the pool's runtime knows. */
+const DATES = ["2024-04-03", "2026-08-15"];
+
+/** Tests that run inside workerd, on the source. */
+const inWorkerd = (compatibilityDate: string) => ({
+  plugins: [
+    cloudflareTest({
+      main: "test/support/worker.ts",
+      miniflare: {
+        compatibilityDate,
+        durableObjects: {
+          SQLITE: { className: "OnSqlite", useSQLite: true },
+          KEY_VALUE: { className: "OnKeyValue" },
+        },
+        bindings: { SECRET: "hunter2", SETTINGS: { theme: "light" } },
+      },
+    }),
+  ],
+  resolve: {
+    alias: [
+      { find: /^hyper-durable$/, replacement: `${source}index.ts` },
+      { find: /^hyper-durable\/(.+)$/, replacement: `${source}$1/index.ts` },
+    ],
+  },
+  test: {
+    name: compatibilityDate,
+    include: ["test/**/*.test.ts"],
+    exclude: ["test/e2e/**", "test/types/**", "test/browser/**"],
+    testTimeout: 60_000,
+  },
+});
+
+export default defineConfig({
+  test: {
+    projects: [
+      ...DATES.map(inWorkerd),
+      // Tests that start runtime processes or the compiler, on the built package.
+      {
+        test: {
+          name: "node",
+          include: ["test/{e2e,types}/**/*.test.ts"],
+          testTimeout: 120_000,
+          hookTimeout: 120_000,
+        },
+      },
+    ],
+  },
+});
