@@ -1,0 +1,1 @@
+export { type ShardOutcome, Shards, type ShardsOptions, type ShardWork } from "./shards.js";
