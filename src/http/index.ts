@@ -1,0 +1,2 @@
+export type { HttpAccess, HttpOptions } from "./options.js";
+export { addHttpRoutes } from "./routes.js";

@@ -1,0 +1,82 @@
+import type { IRequest } from "itty-router";
+import { fault, HyperError } from "../error.js";
+import { errorResponse, type HyperRouter } from "../object/router.js";
+import { coreOf } from "../object/wrap.js";
+import { ACTIONS, missing, type Target } from "./actions.js";
+import { readJson } from "./body.js";
+import { flawIn } from "./json.js";
+import { type HttpAccess, type HttpOptions, type Policy, policyOf } from "./options.js";
+
+/** The latest options for each router that has the routes. */
+const policies = new WeakMap<HyperRouter, Policy>();
+
+/**
+ * Adds `GET /get/:key`, `POST /set/:key` and `POST /call/:key` to an object's router, as
+ * @ticketbridge/hyper-durable had them. Calling it again replaces the options.
+ *
+ * @example
+ * class RubberDuck extends HyperDurable<Env> {
+ *   name = "New Duck";
+ *   onStart() { addHttpRoutes(this, { expose: ["name"] }); }
+ * }
+ */
+export function addHttpRoutes<
+  T extends Target & { router: HyperRouter },
+  Name extends keyof T & string,
+>(object: T, options: HttpOptions<Name>): void {
+  const core = coreOf(Object(object));
+  if (!core) throw fault("BAD_CONFIG", "addHttpRoutes takes the object itself: pass `this`.");
+  const { router } = object;
+  const added = policies.has(router);
+  policies.set(router, policyOf(core.members, options));
+  if (added) return;
+  for (const op of ["get", "set", "call"] as const) {
+    router.all(`/${op}/:key?`, (request) =>
+      // A class may call its router from a `fetch` of its own, where nothing else would catch this.
+      answer(object, policies.get(router) as Policy, op, request).catch(errorResponse),
+    );
+  }
+}
+
+async function answer(
+  object: Target,
+  policy: Policy,
+  op: HttpAccess["op"],
+  request: IRequest,
+): Promise<Response | undefined> {
+  const { verb, usage, run } = ACTIONS[op];
+  if (request.method !== verb) {
+    const options = { status: 405, details: usage, allow: verb };
+    throw fault("BAD_REQUEST", `Cannot ${request.method} /${op}`, options);
+  }
+  if (request.params.key === undefined) return undefined;
+  const key = decodeName(request.params.key);
+
+  // Before the list is looked at, so that a stranger cannot learn what is on it.
+  const verdict = await policy.authorize(request, { op, key });
+  if (verdict instanceof Response) return verdict;
+  if (verdict !== true) throw fault("FORBIDDEN", `Not allowed to ${op} ${key}`);
+  if (!policy.exposes(key)) throw missing(key);
+
+  const body = verb === "POST" ? await readJson(request, policy.maxBodyBytes) : null;
+  return reply(op, key, await run(object, key, Object(body)));
+}
+
+function decodeName(encoded: string): string {
+  try {
+    return decodeURIComponent(encoded);
+  } catch {
+    throw fault("BAD_REQUEST", `The name ${encoded} is not valid percent-encoding`, {
+      details: "Write a % in a name as %25",
+    });
+  }
+}
+
+function reply(op: HttpAccess["op"], key: string, value: unknown): Response {
+  const flaw = flawIn(op === "call" ? `${key}()` : key, value);
+  if (!flaw) return Response.json({ value });
+  const ran = op === "call" ? "The method ran, and its changes are stored. " : "";
+  throw new HyperError(`Cannot reply with JSON: ${flaw}`, {
+    details: `${ran}Return plain data from a method, or use the typed stub`,
+  });
+}
