@@ -18,13 +18,15 @@ export interface WorkerdOptions {
   compatibilityDate?: string;
   compatibilityFlags?: string[];
   v8Flags?: string[];
-  /** Opens the inspector on this loopback port. */
+  /** Opens the inspector on this loopback port, or on a free one for 0. */
   inspectorPort?: number;
 }
 
 export interface Workerd {
   /** Stays the same across restarts. */
   url: string;
+  /** The WebSocket of the Worker's inspector, if `inspectorPort` was given. */
+  inspectorUrl(): string;
   /** SIGKILL. */
   kill(): Promise<void>;
   /** Starts it again on the same storage and port. */
@@ -81,6 +83,7 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
 
   let child: ReturnType<typeof spawn> | undefined;
   let port = 0;
+  let inspectorPort = 0;
   let output = "";
   async function start(): Promise<void> {
     const args = [
@@ -89,7 +92,9 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
       `--socket-addr=http=127.0.0.1:${port}`,
       "--control-fd=3",
     ];
-    if (options.inspectorPort) args.push(`--inspector-addr=127.0.0.1:${options.inspectorPort}`);
+    if (options.inspectorPort !== undefined) {
+      args.push(`--inspector-addr=127.0.0.1:${options.inspectorPort}`);
+    }
     const started = spawn(binary, args, { cwd, stdio: ["ignore", "pipe", "pipe", "pipe"] });
     child = started;
     for (const stream of [started.stdout, started.stderr]) {
@@ -99,6 +104,8 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
     }
     port = await new Promise((resolve, reject) => {
       started.stdio[3]?.on("data", (text) => {
+        const inspecting = /"listen-inspector","port":(\d+)/.exec(String(text));
+        if (inspecting) inspectorPort = Number(inspecting[1]);
         const listening = /"socket":"http","port":(\d+)/.exec(String(text));
         if (listening) resolve(Number(listening[1]));
       });
@@ -113,6 +120,7 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
   await start();
   return {
     url: `http://127.0.0.1:${port}`,
+    inspectorUrl: () => `ws://127.0.0.1:${inspectorPort}/main`,
     kill,
     start,
     async dispose() {

@@ -1,0 +1,93 @@
+import { Agent, type IncomingMessage, request } from "node:http";
+import { text } from "node:stream/consumers";
+import { fileURLToPath } from "node:url";
+import { startWorkerd, type Workerd } from "../test/support/workerd.ts";
+import { Inspector } from "./inspector.ts";
+import { profiling } from "./options.ts";
+import type { Order } from "./order.ts";
+
+/** The classes that each file in workers/ exports. Each is bound under its own name. */
+const CLASSES = {
+  state: [
+    "HandList",
+    "HyperList",
+    "TicketbridgeList",
+    "ActorsList",
+    "IttyList",
+    "HandTable",
+    "HyperTable",
+    "Holder",
+  ],
+};
+
+/** A workerd process with one of the benchmark's Workers. */
+export class Runtime {
+  readonly #workerd: Workerd;
+  #agent = new Agent({ keepAlive: true });
+  #inspector: Promise<Inspector> | undefined;
+
+  constructor(workerd: Workerd) {
+    this.#workerd = workerd;
+  }
+
+  get url(): string {
+    return this.#workerd.url;
+  }
+
+  /** Resolves to the sum of what the calls returned. Node's `fetch` would add far more time. */
+  async send(order: Order): Promise<number> {
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      request(this.url, { method: "POST", agent: this.#agent }, resolve)
+        .on("error", reject)
+        .end(JSON.stringify(order));
+    });
+    const body = await text(response);
+    if (response.statusCode !== 200) throw new Error(body);
+    return JSON.parse(body);
+  }
+
+  /** One call on one object. */
+  call(subject: string, object: string, method: string, ...args: unknown[]): Promise<number> {
+    return this.send({ subject, objects: [object], method, args });
+  }
+
+  /** Kills the process, so that what is read afterwards comes from the disk. */
+  async restart(): Promise<void> {
+    await this.#workerd.kill();
+    await this.#workerd.start();
+    this.#agent = new Agent({ keepAlive: true });
+    this.#inspector = undefined;
+  }
+
+  inspector(): Promise<Inspector> {
+    this.#inspector ??= Inspector.open(this.#workerd.inspectorUrl());
+    return this.#inspector;
+  }
+
+  /** The bytes that the Worker holds, after a full garbage collection. */
+  async heap(): Promise<number> {
+    await this.call("Heap", "", "collect");
+    return await (await this.inspector()).heap();
+  }
+}
+
+/** Runs `work` on a new process with empty storage. `inspect` makes `heap` work, at some cost in speed. */
+export async function withRuntime<T>(
+  worker: keyof typeof CLASSES,
+  work: (runtime: Runtime) => Promise<T>,
+  { inspect = profiling } = {},
+): Promise<T> {
+  const workerd = await startWorkerd({
+    main: fileURLToPath(new URL(`workers/${worker}.ts`, import.meta.url)),
+    objects: Object.fromEntries(CLASSES[worker].map((name) => [name, name])),
+    ...(inspect && { inspectorPort: 0, v8Flags: ["--expose-gc"] }),
+  });
+  try {
+    return await work(new Runtime(workerd));
+  } catch (error) {
+    console.error(workerd.output().slice(-2000));
+    throw error;
+  } finally {
+    await workerd.dispose();
+  }
+}

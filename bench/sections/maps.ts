@@ -1,0 +1,38 @@
+import assert from "node:assert/strict";
+import { Caller } from "../caller.ts";
+import { race } from "../measure.ts";
+import { chosen } from "../options.ts";
+import { number, progress, ratio, table, target, time } from "../report.ts";
+import { withRuntime } from "../runtime.ts";
+
+const ROWS = [1000, 1_000_000].map((size) => ({
+  title: `edit one entry of ${number(size)}`,
+  size,
+}));
+
+/** One entry of a HyperMap, against a row that is read and written by hand. */
+export async function maps(): Promise<string> {
+  const rows: string[][] = [];
+  for (const { title, size } of chosen(ROWS)) {
+    progress(title);
+    await withRuntime("state", async (runtime) => {
+      const callers = ["HandTable", "HyperTable"].map(
+        (of) => new Caller(runtime, of, "map", "edit"),
+      );
+      for (const caller of callers) {
+        const step = Math.min(size, 10_000);
+        for (let filled = step; filled <= size; filled += step) {
+          assert.equal(await caller.ask("grow", step), filled);
+        }
+      }
+      const [hand, ours] = await race(runtime, callers, { rounds: 81 });
+      const written: string[] = [];
+      for (const caller of callers) written.push(number(await caller.rowsPerCall()));
+      rows.push([title, time(hand), ratio(ours / hand), target(ours / hand, 1.3), ...written]);
+
+      await runtime.restart();
+      for (const caller of callers) await caller.expectChanges(caller.calls);
+    });
+  }
+  return table(["call", "by hand", "HyperMap", "target", "rows by hand", "rows, HyperMap"], rows);
+}

@@ -1,0 +1,108 @@
+import { DurableObject } from "cloudflare:workers";
+import { HyperDurable } from "hyper-durable";
+import { type Item, item, pick, quantity, rowsWritten, times } from "./data.ts";
+
+/** Native RPC, and one `kv.put` of the field that changed. */
+export class HandList extends DurableObject {
+  count = this.ctx.storage.kv.get<number>("count") ?? 0;
+  items = this.ctx.storage.kv.get<Item[]>("items") ?? [];
+
+  fill(size: number): number {
+    this.items = times(size, item);
+    this.ctx.storage.kv.put("items", this.items);
+    return size;
+  }
+
+  increment(): number {
+    this.ctx.storage.kv.put("count", ++this.count);
+    return 1;
+  }
+
+  edit(n: number): number {
+    this.items[pick(n, this.items.length)].qty++;
+    this.ctx.storage.kv.put("items", this.items);
+    return 1;
+  }
+
+  size(): number {
+    return this.items.length;
+  }
+
+  changes(): number {
+    return this.count + quantity(this.items);
+  }
+
+  rowsWritten(): number {
+    return rowsWritten(this.ctx.storage);
+  }
+}
+
+/** The same methods for each library that stores fields by itself, on its own base class. */
+// biome-ignore lint/suspicious/noExplicitAny: TypeScript asks this of a mixin's constructor
+export function withList<Base extends new (...args: any[]) => object>(Base: Base) {
+  return class extends Base {
+    declare count: number;
+    declare items: Item[];
+
+    fill(size: number): number {
+      this.items = times(size, item);
+      return size;
+    }
+
+    increment(): number {
+      this.count++;
+      return 1;
+    }
+
+    edit(n: number): number {
+      this.items[pick(n, this.items.length)].qty++;
+      return 1;
+    }
+
+    size(): number {
+      return this.items.length;
+    }
+
+    changes(): number {
+      return this.count + quantity(this.items);
+    }
+  };
+}
+
+export class HyperList extends withList(HyperDurable) {
+  count = 0;
+  items: Item[] = [];
+  ballast: string[] = [];
+  #calls = 0;
+
+  rowsWritten(): number {
+    return rowsWritten(this.ctx.storage);
+  }
+
+  /** Gives the object a field that the timed calls never read. */
+  weighDown(megabytes: number): number {
+    this.ballast = times(megabytes * 1000, (n) => String(n).padEnd(1000, "."));
+    return this.ballast.length;
+  }
+
+  /** `increment`, which counts only if it is the first since a wake. */
+  incrementFirst(): number {
+    this.count++;
+    return Number(this.#calls++ === 0);
+  }
+
+  /** A read, likewise. */
+  readFirst(): number {
+    return Number(this.#calls++ === 0 && this.count >= 0);
+  }
+
+  /** `size`, likewise. */
+  sizeFirst(): number {
+    return this.#calls++ === 0 ? this.items.length : 0;
+  }
+
+  /** Throws memory away and closes the database, as an eviction does. */
+  sleep(): void {
+    this.ctx.abort("asleep");
+  }
+}

@@ -1,0 +1,27 @@
+import { HyperNamespaceProxy } from "hyper-durable";
+import { driver } from "./driver.ts";
+import { Holder } from "./holder.ts";
+import { HyperList } from "./lists.ts";
+import { HyperTable } from "./maps.ts";
+import { peers } from "./peers.ts";
+import { pools } from "./pools.ts";
+
+export { HandList } from "./lists.ts";
+export { HandTable } from "./maps.ts";
+export { ActorsList, IttyList, TicketbridgeList } from "./peers.ts";
+export { Holder, HyperList, HyperTable };
+
+/** From V8's --expose-gc. */
+declare function gc(): void;
+
+export default driver({
+  HandList: (env, name) => env.HandList.getByName(name),
+  HandTable: (env, name) => env.HandTable.getByName(name),
+  HyperList: (env, name) => new HyperNamespaceProxy(env.HyperList, HyperList).getByName(name),
+  HyperTable: (env, name) => new HyperNamespaceProxy(env.HyperTable, HyperTable).getByName(name),
+  Holder: (env, name) => new HyperNamespaceProxy(env.Holder, Holder).getByName(name),
+  // Buffers are freed one collection after the objects that held them.
+  Heap: () => ({ collect: () => [gc(), gc()].length }),
+  ...peers,
+  ...pools,
+});
