@@ -133,7 +133,20 @@ export class Core {
         throw error;
       }
     }
-    return entries.run(work);
+    // A plug-in's alarm makes calls of its own, and deals with their failures.
+    if (key === "alarm" && this.plugins.some((plugin) => plugin.alarm)) return entries.cover(work);
+    return key === "fetch" && !entries.inside ? this.#answer(work) : entries.run(work);
+  }
+
+  /** Runs `fetch`, whose caller expects a reply even when the commit fails. */
+  async #answer(work: () => unknown): Promise<unknown> {
+    try {
+      return await this.entries.run(work);
+    } catch (error) {
+      await this.sync();
+      if (error === this.entries.failure?.error) return errorResponse(error);
+      throw error;
+    }
   }
 
   async #enterAlone(work: () => unknown, key: PropertyKey): Promise<unknown> {

@@ -86,7 +86,9 @@ function guardAsync(
   const alarm = (name: "setAlarm" | "deleteAlarm") => {
     return async (...args: [never]) => {
       if (core.plugins.some((plugin) => plugin.alarm)) {
-        throw fault("BAD_CONFIG", `${name}() would cancel the Scheduler's alarm. Use a job.`);
+        // The user has no alarm to delete, and runDurableObjectAlarm in their tests tries to.
+        if (name === "deleteAlarm") return;
+        throw fault("BAD_CONFIG", "setAlarm() would cancel the Scheduler's alarm. Use a job.");
       }
       core.userWrote();
       return await platform[name](...args);

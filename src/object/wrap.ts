@@ -11,8 +11,12 @@ export function coreOf(object: object): Core {
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
+/** Methods that enter the object by themselves, so as to answer even when it takes no calls. */
+export const SELF_ENTERING: WeakSet<object> = new WeakSet();
+
 /** Makes `method` an entry. */
 export function wrap(method: Method, key: PropertyKey): Method {
+  if (SELF_ENTERING.has(method)) return method;
   const { entry } = {
     entry(this: unknown, ...args: unknown[]): unknown {
       const core = coreOf(Object(this));

@@ -218,15 +218,14 @@ const VIEWS = [
   Uint16Array,
   Int32Array,
   Uint32Array,
-  Float16Array,
+  globalThis.Float16Array,
   Float32Array,
   Float64Array,
   BigInt64Array,
   BigUint64Array,
   DataView,
-] as (new (
-  buffer: ArrayBuffer,
-) => ArrayBufferView)[];
+  // The client shares this file, and not every browser has Float16Array.
+].filter(Boolean) as (new (buffer: ArrayBuffer) => ArrayBufferView)[];
 
 const ERRORS = [Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 
@@ -249,7 +248,8 @@ export function kindOf(value: unknown): Kind | undefined {
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Object.prototype) return OBJECT;
   if (prototype === Array.prototype) return isDense(value as unknown[]) ? ARRAY : SPARSE_ARRAY;
-  return BY_PROTOTYPE.get(prototype);
+  // Fake timers in a test put a subclass in Date's place.
+  return prototype === Date.prototype ? DATE : BY_PROTOTYPE.get(prototype);
 }
 
 export function kindNamed(name: string): Kind | undefined {
