@@ -1,0 +1,10 @@
+export { HyperError } from "../error.js";
+export { connect } from "./connect.js";
+export type {
+  ConnectOptions,
+  Immutable,
+  RoomCalls,
+  RoomClient,
+  RoomState,
+  RoomStatus,
+} from "./types.js";

@@ -1,0 +1,86 @@
+import type { HyperError } from "../error.js";
+
+// These types read the room's class by its structure, so that they need none of the platform's.
+
+type Listed<Class, List extends string> = Class extends {
+  options: { readonly [K in List]: readonly (infer Name)[] };
+}
+  ? Name
+  : never;
+
+type Instance<Class> = Class extends { prototype: infer Room } ? Room : never;
+
+/** A value as it leaves the room: a HyperMap becomes a Map. */
+type Portable<V> = V extends { list(): Map<infer K, infer Entry>; readonly size: number }
+  ? Map<K, Entry>
+  : V;
+
+/** A value that cannot be changed at any depth. */
+export type Immutable<V> = V extends Date | RegExp | Error | ArrayBuffer | ArrayBufferView
+  ? V
+  : V extends ReadonlyMap<infer K, infer Entry>
+    ? ReadonlyMap<Immutable<K>, Immutable<Entry>>
+    : V extends ReadonlySet<infer Item>
+      ? ReadonlySet<Immutable<Item>>
+      : V extends object
+        ? { readonly [K in keyof V]: Immutable<V[K]> }
+        : V;
+
+/** What a call resolves to: nothing becomes `null`. */
+type Reply<R> = 0 extends 1 & R ? R : R extends void ? null : Portable<R>;
+
+/** The `sync` fields of a room's class. */
+export type RoomState<Class> = {
+  readonly [K in keyof Instance<Class> as K & Listed<Class, "sync">]: Immutable<
+    Portable<Instance<Class>[K]>
+  >;
+};
+
+/** The `callable` methods of a room's class. */
+export type RoomCalls<Class> = {
+  readonly [K in keyof Instance<Class> & Listed<Class, "callable">]: Instance<Class>[K] extends (
+    ...args: infer Args
+  ) => infer R
+    ? (...args: Args) => Promise<Reply<Awaited<R>>>
+    : never;
+};
+
+/** `closed` is for good: after `close()`, or a refusal. */
+export type RoomStatus = "connecting" | "open" | "reconnecting" | "closed";
+
+export interface ConnectOptions {
+  /** The connection's id in the room. It is random unless given, and stays across reconnects. */
+  id?: string;
+  /** In place of the global WebSocket, such as the one from `ws`. */
+  WebSocket?: new (
+    url: string,
+    ...rest: never[]
+  ) => unknown;
+  /** The subprotocols to offer. */
+  protocols?: string | string[];
+  /** The first attempt to reconnect is at once. Then the wait doubles from `minMs` to `maxMs`. */
+  backoff?: { minMs?: number; maxMs?: number };
+  /** How long a call waits for a connection before it rejects unsent. */
+  offlineMs?: number;
+}
+
+/** A live connection to a room of this class. Its functions work when taken off it. */
+export interface RoomClient<Class> {
+  readonly id: string;
+  /** Resolves when the state first arrives. Rejects if the client is closed or refused before. */
+  readonly ready: Promise<void>;
+  /** Replaced at each commit, with its unchanged parts kept. It is empty until `ready`. */
+  readonly state: RoomState<Class>;
+  /** When a call resolves, `state` already has its changes. */
+  readonly call: RoomCalls<Class>;
+  readonly status: RoomStatus;
+  /** Why the last connection ended, until the next one opens. */
+  readonly error: HyperError | undefined;
+  /** Listens for a change of `state` or `status`. Returns a function that stops it. */
+  subscribe(listener: (state: RoomState<Class>) => void): () => void;
+  /** Listens for the app's own messages. Returns a function that stops it. */
+  onMessage(listener: (message: string | ArrayBuffer) => void): () => void;
+  /** Sends to the room's `onMessage`, now or when the connection opens. */
+  send(message: string | ArrayBuffer | ArrayBufferView): void;
+  close(): void;
+}

@@ -1,0 +1,69 @@
+import { fault } from "../error.js";
+import { LIMITS } from "../limits.js";
+import { isObject, type Kind, kindNamed, kindOf, Piece } from "../state/kinds.js";
+
+/**
+ * Any storable value as JSON. What has items is `[kind, ...items]`, so a property's name is never
+ * a key in the JSON. What JSON lacks is `[0]` for undefined, `[1, "NaN"]` or `[2, base64]`.
+ */
+export type Wire = string | number | boolean | null | Wire[];
+
+const UNDEFINED = 0;
+const NUMBER = 1;
+const BYTES = 2;
+
+/** Long text and bytes travel in pieces, so that a patch can leave most of them alone. */
+const PIECE_BYTES = 384;
+
+/** `depth` starts below zero for a list of values, each of which may be as deep as a field. */
+export function encode(value: unknown, depth = 0): Wire {
+  if (value === undefined) return [UNDEFINED];
+  if (value === null || typeof value === "boolean") return value;
+  if (typeof value === "string" && value.length <= PIECE_BYTES) return value;
+  if (typeof value === "number") {
+    if (Object.is(value, -0)) return [NUMBER, "-0"];
+    return Number.isFinite(value) ? value : [NUMBER, `${value}`];
+  }
+  if (value instanceof Piece) return [BYTES, btoa(String.fromCharCode(...value))];
+  const kind = kindOf(value);
+  if (!kind) {
+    const what = Object(value).constructor?.name;
+    throw fault("BAD_REQUEST", `Cannot send an instance of ${what}. Send plain data.`);
+  }
+  if (isObject(value)) checkDepth(depth);
+  const wire: Wire[] = [kind.name];
+  for (const item of kind.items(value, PIECE_BYTES)) wire.push(encode(item, depth + 1));
+  return wire;
+}
+
+function checkDepth(depth: number): void {
+  if (depth < LIMITS.depth) return;
+  throw fault("TOO_LARGE", `Cannot send a value nested more than ${LIMITS.depth} levels deep.`);
+}
+
+const kinds = new Map<unknown, Kind>();
+
+/** Builds the value of one node, and leaves its items to `decodeItem`. */
+export function decodeNode(wire: Wire, decodeItem: (item: Wire) => unknown): unknown {
+  if (!isObject(wire)) return wire;
+  const [tag, text] = wire;
+  if (tag === UNDEFINED) return undefined;
+  if (tag === NUMBER) return Number(text);
+  if (tag === BYTES) return Piece.from(atob(text as string), (byte) => byte.charCodeAt(0));
+  const kind = kinds.get(tag) ?? kindNamed(tag as string);
+  if (!kind) throw unknownKind();
+  kinds.set(tag, kind);
+  const items = wire.slice(1).map(decodeItem);
+  // Anything else with a `length` would have that much memory set aside for it.
+  if (kind.binary && !items.every((item) => item instanceof Piece)) throw unknownKind();
+  return kind.build(items);
+}
+
+function unknownKind(): Error {
+  return new TypeError("a value is of no known kind");
+}
+
+/** For what a room sent. */
+export function decode(wire: Wire): unknown {
+  return decodeNode(wire, decode);
+}

@@ -1,0 +1,45 @@
+import { LIVE_PARAM } from "../live/frames.js";
+import { closeFor } from "./closing.js";
+import { attach } from "./connection.js";
+
+export function isUpgrade(request: Request): boolean {
+  return request.headers.get("Upgrade")?.toLowerCase() === "websocket";
+}
+
+export function queryOf(request: Request, name: string): string | null {
+  return new URL(request.url).searchParams.get(name);
+}
+
+export function isLive(request: Request): boolean {
+  return queryOf(request, LIVE_PARAM) !== null;
+}
+
+/**
+ * A live client whose first handshake fails asks again over HTTP, to learn the status. This answer
+ * says that there is a room here.
+ */
+export function answerProbe(request: Request): Response | undefined {
+  return isLive(request) && !isUpgrade(request) ? new Response(null, { status: 426 }) : undefined;
+}
+
+export function offeredProtocols(request: Request): string[] {
+  return request.headers.get("Sec-WebSocket-Protocol")?.match(/[^\s,]+/g) ?? [];
+}
+
+export function socketPair(): [client: WebSocket, server: WebSocket] {
+  return Object.values(new WebSocketPair()) as [WebSocket, WebSocket];
+}
+
+export function upgraded(webSocket: WebSocket, protocol: string | undefined): Response {
+  const headers = protocol ? { "Sec-WebSocket-Protocol": protocol } : {};
+  return new Response(null, { status: 101, webSocket, headers });
+}
+
+/** A browser hides why a handshake failed, so a live client is refused on a socket of its own. */
+export function refuseLive(request: Request, error: unknown): Response {
+  const [client, server] = socketPair();
+  server.accept();
+  attach(server, { live: true });
+  closeFor(server, error);
+  return upgraded(client, offeredProtocols(request)[0]);
+}

@@ -1,0 +1,195 @@
+import { HyperDurable } from "../object/hyper-durable.js";
+import { defineHidden } from "../object/names.js";
+import { isThenable } from "../object/operations.js";
+import type { HIDDEN } from "../object/plugin.js";
+import { route } from "../object/router.js";
+import { SELF_ENTERING } from "../object/wrap.js";
+import { finishClosing } from "./closing.js";
+import {
+  attachmentOf,
+  type Connection,
+  connectionOf,
+  isOpen,
+  type Message,
+  type Subscription,
+  sendMessage,
+} from "./connection.js";
+import { contains } from "./filter.js";
+import { Host, type INTERNALS } from "./host.js";
+
+export interface ConnectionContext {
+  /** The request that opened the socket. */
+  request: Request;
+}
+
+type Awaitable<T> = T | Promise<T>;
+
+const HOST = Symbol("host");
+
+function hostOf(room: object): Host {
+  return Reflect.get(room, HOST);
+}
+
+/**
+ * A HyperDurable with hibernating WebSockets, live state and topics. Its hooks have PartyServer's
+ * names, and each persists fields like any call.
+ *
+ * @example
+ * export class Board extends HyperRoom<Env> {
+ *   static options = { sync: ["cards"], callable: ["add"] } as const;
+ *   cards: string[] = [];
+ *   add(text: string) { return this.cards.push(text); }
+ * }
+ */
+export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends HyperDurable<
+  DataOrEnv,
+  Env
+> {
+  declare readonly [HIDDEN]: (typeof INTERNALS)[number];
+
+  static {
+    // These must answer even when the room cannot start.
+    const { fetch, webSocketMessage, webSocketClose, webSocketError } = HyperRoom.prototype;
+    for (const handler of [fetch, webSocketMessage, webSocketClose, webSocketError]) {
+      SELF_ENTERING.add(handler);
+    }
+  }
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    defineHidden(this, HOST, new Host(this as unknown as HyperRoom));
+  }
+
+  /** The name that the room was reached by, or its id if it has no name. */
+  get name(): string {
+    return hostOf(this).name;
+  }
+
+  /** In a callable method, the connection that called it. Read it before the first `await`. */
+  get caller(): Connection | undefined {
+    return hostOf(this).caller;
+  }
+
+  /** Picks one of the subprotocols that the client offers, or none. By default, the first. */
+  getProtocol(offered: string[], _context: ConnectionContext): Awaitable<string | undefined> {
+    return offered[0];
+  }
+
+  /** Tags for `getConnections`, fixed for the connection's life. */
+  getConnectionTags(_connection: Connection, _context: ConnectionContext): Awaitable<string[]> {
+    return [];
+  }
+
+  /** To turn the client away before it sees any state, close the connection or throw. */
+  onConnect(_connection: Connection, _context: ConnectionContext): unknown {
+    return undefined;
+  }
+
+  onMessage(_connection: Connection, _message: string | ArrayBuffer): unknown {
+    return undefined;
+  }
+
+  onClose(_connection: Connection, _code: number, _reason: string, _wasClean: boolean): unknown {
+    return undefined;
+  }
+
+  /** A socket failed, or a hook threw for this connection. By default it logs the error. */
+  onError(_connection: Connection, error: unknown): unknown {
+    return console.error(error);
+  }
+
+  /** Answers a request that is not a WebSocket. By default `router` does. */
+  onRequest(request: Request): Awaitable<Response> {
+    return route(this.router, request);
+  }
+
+  /** Runs before each call from a live client. To refuse the call, return false or throw. */
+  onCall(_connection: Connection, _method: string, _args: unknown[]): unknown {
+    return undefined;
+  }
+
+  /**
+   * Shapes the message for one subscription, or returns undefined to skip it. Without this hook,
+   * the message is the JSON of `{ topic, id, payload }`.
+   */
+  onPublish?(
+    connection: Connection,
+    subscription: Subscription,
+    payload: unknown,
+  ): Awaitable<Message | undefined>;
+
+  /** The open connections, or those of them with this tag. */
+  getConnections<State = unknown>(tag?: string): Connection<State>[] {
+    return this.ctx.getWebSockets(tag).filter(isOpen).map(connectionOf) as Connection<State>[];
+  }
+
+  /** Of several with one id, the oldest: a newcomer cannot take over another's messages. */
+  getConnection<State = unknown>(id: string): Connection<State> | undefined {
+    return this.getConnections<State>()
+      .filter((connection) => connection.id === id)
+      .sort((a, b) => attachmentOf(b).since - attachmentOf(a).since)
+      .at(-1);
+  }
+
+  /** Sends to all. An id leaves out every connection that has it, and a connection only itself. */
+  broadcast(message: Message, excluded: readonly (string | Connection)[] = []): void {
+    const sockets = this.ctx.getWebSockets();
+    const skip = new Set<unknown>(excluded);
+    const isWanted = (socket: WebSocket) => !skip.has(socket) && !skip.has(attachmentOf(socket).id);
+    sendMessage(skip.size > 0 ? sockets.filter(isWanted) : sockets, message);
+  }
+
+  /** Sends to each subscription to `topic` whose filter `payload` contains. Resolves to how many. */
+  async publish(topic: string, payload: unknown): Promise<number> {
+    const json = this.onPublish ? "" : JSON.stringify(payload ?? null);
+    let sent = 0;
+    const deliver = async (connection: Connection, subscription: Subscription): Promise<void> => {
+      try {
+        let message = this.onPublish
+          ? this.onPublish(connection, subscription, payload)
+          : `${JSON.stringify({ topic, id: subscription.id }).slice(0, -1)},"payload":${json}}`;
+        if (isThenable(message)) message = await message;
+        // The hook may have waited.
+        if (message == null || !isOpen(connection)) return;
+        if (!connection.subscriptions.includes(subscription)) return;
+        sendMessage([connection], message);
+        sent++;
+      } catch (error) {
+        await hostOf(this).report(connection, error);
+      }
+    };
+    const deliveries = this.getConnections().flatMap((connection) =>
+      connection.subscriptions
+        .filter((one) => one.topic === topic && contains(payload, one.filter ?? undefined))
+        .map((subscription) => deliver(connection, subscription)),
+    );
+    await Promise.all(deliveries);
+    return sent;
+  }
+
+  /** Opens a connection, or hands the request to `onRequest`. */
+  override fetch(request: Request): Promise<Response> {
+    return hostOf(this).fetch(request);
+  }
+
+  override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): Promise<void> {
+    return hostOf(this).receive(connectionOf(socket), message);
+  }
+
+  override webSocketClose(
+    socket: WebSocket,
+    code: number,
+    reason: string,
+    wasClean: boolean,
+  ): Promise<void> {
+    const connection = connectionOf(socket);
+    finishClosing(socket, code, reason);
+    return hostOf(this).notify(connection, () => this.onClose(connection, code, reason, wasClean));
+  }
+
+  override async webSocketError(socket: WebSocket, error: unknown): Promise<void> {
+    await hostOf(this).report(connectionOf(socket), error);
+    // The platform sends no close event after an error.
+    await this.webSocketClose(socket, 1006, "", false);
+  }
+}

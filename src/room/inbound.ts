@@ -1,0 +1,64 @@
+import { fault } from "../error.js";
+import { LIMITS } from "../limits.js";
+import { decodeNode, type Wire } from "../live/codec.js";
+import type { ClientFrame } from "../live/frames.js";
+import { isObject } from "../state/kinds.js";
+
+// What a client sends is checked here, before any of the room's code sees it.
+
+const BURST_SECONDS = 5;
+
+/** For each socket, when it will have paid for all the messages that it has sent. */
+const paidAt = new WeakMap<WebSocket, number>();
+
+/** Counts one message, and says whether it is past the rate. */
+export function floods(socket: WebSocket, perSecond: number): boolean {
+  const now = Date.now();
+  const time = Math.max(paidAt.get(socket) ?? 0, now) + 1000 / perSecond;
+  paidAt.set(socket, time);
+  return time > now + BURST_SECONDS * 1000;
+}
+
+export function exceeds(message: string | ArrayBuffer, bytes: number): boolean {
+  if (typeof message !== "string") return message.byteLength > bytes;
+  // A UTF-16 unit takes one to three bytes.
+  return message.length > bytes || (message.length * 3 > bytes && new Blob([message]).size > bytes);
+}
+
+/** Undefined if the text is no frame. */
+export function parseFrame(text: string): ClientFrame | undefined {
+  try {
+    const frame: ClientFrame = JSON.parse(text);
+    const valid =
+      frame[0] === "call"
+        ? Number.isInteger(frame[1]) && typeof frame[2] === "string" && frame.length === 4
+        : frame[0] === "message" && typeof frame[1] === "string";
+    return valid ? frame : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function decodeArguments(wire: Wire): unknown[] {
+  try {
+    const args = decodeChecked(wire, -1);
+    if (Array.isArray(args)) return args;
+    throw new Error("they are not a list");
+  } catch (error) {
+    throw fault("BAD_REQUEST", `The call's arguments were refused: ${(error as Error).message}.`);
+  }
+}
+
+function decodeChecked(wire: Wire, depth: number): unknown {
+  if (!isObject(wire)) return wire;
+  // Text and bytes may stand one level deeper than objects, and their pieces another.
+  if (depth > LIMITS.depth + 1) throw new Error(`they are nested over ${LIMITS.depth} levels deep`);
+  const [kind, ...items] = wire;
+  // A few bytes could claim a length of billions.
+  if (kind === "SparseArray") throw new Error("an array has holes");
+  // As an own property this is harmless, until a method hands it to Object.assign.
+  const isBadKey = (key: Wire, at: number): boolean =>
+    at % 2 === 0 && (typeof key !== "string" || key === "__proto__");
+  if (kind === "Object" && items.some(isBadKey)) throw new Error("a key is __proto__, or too long");
+  return decodeNode(wire, (item) => decodeChecked(item, depth + 1));
+}

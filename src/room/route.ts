@@ -1,0 +1,109 @@
+import { fault, HyperError } from "../error.js";
+import { errorResponse } from "../object/router.js";
+import { answerProbe, isLive, isUpgrade, refuseLive } from "./handshake.js";
+import { ROOM_LIMITS } from "./options.js";
+
+/** A namespace of rooms: the platform's, or one from `hyper()`. */
+export interface RoomNamespace {
+  idFromName(name: string): DurableObjectId;
+  get(
+    id: DurableObjectId,
+    options?: DurableObjectNamespaceGetDurableObjectOptions,
+  ): { fetch(request: Request): Promise<Response> };
+}
+
+/** Where a request is going. */
+export interface Lobby<Party extends string = string> {
+  party: Party;
+  /** The room's name, as the URL spells it. */
+  name: string;
+}
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a hook with no `return` lets the request through
+type Verdict = Request | Response | undefined | void;
+
+/** Return a Response or throw a HyperError to refuse. Return a Request to pass that on instead. */
+type Gate<Party extends string> = (
+  request: Request,
+  lobby: Lobby<Party>,
+) => Verdict | Promise<Verdict>;
+
+export interface RouteRoomsOptions<Party extends string = string> {
+  /** The start of the path, in place of `parties`. */
+  prefix?: string;
+  /** Other origins whose pages may open sockets, such as `https://example.com`, or `*` for all. */
+  origins?: readonly string[];
+  locationHint?: DurableObjectLocationHint;
+  /** Runs for a WebSocket, before any object wakes. */
+  onBeforeConnect?: Gate<Party>;
+  /** Runs for any other request, before any object wakes. */
+  onBeforeRequest?: Gate<Party>;
+}
+
+/**
+ * Serves `/parties/:party/:room` for the listed namespaces, and gives null for any other path.
+ *
+ * @example
+ * return (await routeRooms(request, { board: env.BOARD })) ?? new Response(null, { status: 404 });
+ */
+export async function routeRooms<Party extends string>(
+  request: Request,
+  rooms: Readonly<Record<Party, RoomNamespace>>,
+  options: RouteRoomsOptions<NoInfer<Party>> = {},
+): Promise<Response | null> {
+  const { prefix = "parties", origins = [], locationHint } = options;
+  const url = new URL(request.url);
+  const base = `/${prefix}/`.replace(/\/+/g, "/");
+  const [party, name] = url.pathname.slice(base.length).split("/") as [Party, string?];
+  if (!url.pathname.startsWith(base) || !name || !Object.hasOwn(rooms, party)) return null;
+  const namespace = rooms[party];
+  if (!namespace?.idFromName) {
+    throw fault("BAD_CONFIG", `The party ${party} has no namespace. Check wrangler.jsonc.`);
+  }
+  const allowed = origins.map(parseOrigin);
+  const probed = answerProbe(request);
+  if (probed) return probed;
+
+  const upgrade = isUpgrade(request);
+  const live = isLive(request);
+  let verdict: Verdict;
+  try {
+    if (name.length > ROOM_LIMITS.nameLength) {
+      throw fault("TOO_LARGE", `A room's name holds ${ROOM_LIMITS.nameLength} characters.`);
+    }
+    if (upgrade) checkOrigin(request.headers.get("Origin"), url, allowed);
+    const gate = upgrade ? options.onBeforeConnect : options.onBeforeRequest;
+    verdict = await gate?.(request, { party, name });
+    if (live && verdict instanceof Response && !verdict.webSocket) {
+      const { status } = verdict;
+      const message = (await verdict.text()) || "The connection was refused.";
+      throw fault("FORBIDDEN", message, { status: status < 400 ? 403 : status });
+    }
+  } catch (error) {
+    if (!(error instanceof HyperError)) throw error;
+    return live ? refuseLive(request, error) : errorResponse(error);
+  }
+  if (verdict instanceof Response) return verdict;
+  // A hook that says `return false` must not let the request through.
+  if (verdict != null && !(verdict instanceof Request)) {
+    throw fault("BAD_CONFIG", "A hook of routeRooms must return a Response, a Request or nothing.");
+  }
+  const room = namespace.get(namespace.idFromName(name), locationHint && { locationHint });
+  return await room.fetch(verdict ?? request);
+}
+
+/** An entry of `origins` as a browser would send it. `URL.origin` would lose an app's own scheme. */
+function parseOrigin(origin: string): string {
+  if (origin === "*" || origin === "null") return origin;
+  const url = URL.canParse(origin) && new URL(origin);
+  if (url && /^[^*%]+$/.test(url.host)) return `${url.protocol}//${url.host}`;
+  throw fault("BAD_CONFIG", `origins has "${origin}". Write one like "https://example.com".`);
+}
+
+/** A browser lets any page open a socket, with the user's cookies. Other clients send no Origin. */
+function checkOrigin(origin: string | null, url: URL, allowed: string[]): void {
+  // Behind a tunnel, a page on https reaches a Worker that sees http.
+  const own = [url.origin, `https://${url.host}`];
+  if (origin === null || allowed.includes("*") || [...own, ...allowed].includes(origin)) return;
+  throw fault("FORBIDDEN", `A page on ${origin} may not connect. List it in routeRooms' origins.`);
+}

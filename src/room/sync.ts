@@ -1,0 +1,92 @@
+import { encode, type Wire } from "../live/codec.js";
+import { diff, same } from "../live/patch.js";
+import type { Core } from "../object/core.js";
+import { portable } from "../state/hyper-map.js";
+import { PREFIX } from "../storage/layout.js";
+import { closeFor } from "./closing.js";
+import { attach, attachmentOf, connectionOf, isOpen, sendFrame } from "./connection.js";
+
+/** The platform's tag on each live client's socket. */
+export const LIVE_TAG = `${PREFIX}live`;
+
+/** Keeps the `sync` fields of live clients equal to the last commit. */
+export class Sync {
+  readonly #core: Core;
+  /** What the live clients hold. It is not kept while there are none. */
+  #sent: Wire[] | undefined;
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  /** Differs when a deploy may have changed the state with no commit. */
+  get #shape(): string {
+    const { store, options } = this.#core;
+    return `${store.meta.migrated}:${options.sync}`;
+  }
+
+  /** Gives a new client the state, and every patch from then on. */
+  join(socket: WebSocket): void {
+    this.#core.commit();
+    this.#sent ??= this.#read();
+    attach(socket, { shape: this.#shape });
+    sendFrame([socket], ["state", this.#sent]);
+  }
+
+  /** After hibernation the clients hold what storage does, unless waking has changed that. */
+  wake(): void {
+    const { fields, options } = this.#core;
+    this.#withClients((clients) => {
+      const shape = this.#shape;
+      const reshaped = clients.filter((client) => attachmentOf(client).shape !== shape);
+      // A default that is not stored may differ from one wake to the next.
+      const fromDefault = options.sync.some((name) => !fields.find(name)?.last.stored);
+      this.#sent = this.#read();
+      if (reshaped.length > 0 || fromDefault) sendFrame(clients, ["state", this.#sent]);
+      for (const client of reshaped) attach(client, { shape });
+    });
+  }
+
+  committed(names: readonly string[]): void {
+    if (!this.#core.options.sync.some((name) => names.includes(name))) return;
+    this.#withClients((clients) => {
+      const old = this.#sent;
+      const next = this.#read(names);
+      this.#sent = next;
+      // A constructor's callback can commit before `wake` has read what the clients hold.
+      if (!old) sendFrame(clients, ["state", next]);
+      else if (!same(old, next)) sendFrame(clients, ["patch", diff(old, next)]);
+    });
+  }
+
+  /** A commit has happened whatever goes wrong here, so a failure is the clients' alone. */
+  #withClients(work: (clients: WebSocket[]) => void): void {
+    const clients = this.#core.ctx
+      .getWebSockets(LIVE_TAG)
+      .filter((socket) => isOpen(socket) && attachmentOf(socket).shape);
+    try {
+      if (clients.length > 0) work(clients.map(connectionOf));
+      else this.#sent = undefined;
+    } catch (error) {
+      this.#sent = undefined;
+      for (const client of clients) closeFor(client, error);
+    }
+  }
+
+  /** The `sync` fields as one object. Given the names that changed, it encodes only those. */
+  #read(changed?: readonly string[]): Wire[] {
+    const { fields, options } = this.#core;
+    const visible = new Map(fields.visible().map((field) => [field.name, field]));
+    const sent = changed && this.#sent;
+    const state: Wire[] = ["Object"];
+    for (const name of new Set(options.sync)) {
+      const field = visible.get(name);
+      if (!field) continue;
+      const known = sent && !changed.includes(name);
+      const kept = known && sent.find((_, at) => at > 0 && at % 2 === 0 && sent[at - 1] === name);
+      // Only an object or long text is worth keeping.
+      state.push(name, kept || encode(portable(field.label, field.read())));
+    }
+    return state;
+  }
+}
