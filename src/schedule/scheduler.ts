@@ -1,0 +1,139 @@
+import { checkInteger, fault } from "../error.js";
+import type { Core } from "../object/core.js";
+import type { MethodName } from "../object/data-types.js";
+import type { HANDLE } from "../object/plugin.js";
+import { coreOf } from "../object/wrap.js";
+import { copy } from "../state/kinds.js";
+import { isEqual, type Snapshot, snapshotOf } from "../state/snapshot.js";
+import { explain } from "../state/storable.js";
+import { Alarm } from "./alarm.js";
+import { JOB_LIMITS } from "./limits.js";
+import { findMethod, Runner } from "./runner.js";
+import { checkSoleOwner, markBaseAlarm } from "./sole-owner.js";
+import { JOBS, type JobRecord, Timetable, toJob } from "./timetable.js";
+import type { ArgumentsOf, Job, Mirror, SchedulerOptions, When } from "./types.js";
+import { checkWhen, firstTime, refusal, repeatAlike } from "./when.js";
+
+declare const OWNER: unique symbol;
+
+/**
+ * Many named jobs on an object's one alarm. Jobs are stored with the object's fields, so they
+ * commit and roll back with them. Each runs at least once.
+ *
+ * @example
+ * export class Session extends HyperDurable<Env> {
+ *   jobs = new Scheduler(this);
+ *   touch() { this.jobs.set("expire", { in: 60_000 }, "destroy"); }
+ * }
+ */
+export class Scheduler<Owner extends object = object> {
+  declare readonly [HANDLE]: true;
+  declare readonly [OWNER]: Owner;
+  readonly #core: Core;
+  readonly #timetable: Timetable;
+
+  /** Create it in a field or the constructor of a class that extends HyperDurable. */
+  constructor(owner: Owner, options: SchedulerOptions = {}) {
+    const core = coreOf(Object(owner));
+    if (!core) {
+      throw fault("BAD_CONFIG", "Write new Scheduler(this), in a class that extends HyperDurable.");
+    }
+    const timetable = new Timetable(core);
+    const alarm = new Alarm(core, timetable);
+    const runner = new Runner(core, timetable, options);
+    const follow = (names: readonly string[]): void => {
+      if (names.includes(JOBS)) alarm.update();
+    };
+    this.#core = core;
+    this.#timetable = timetable;
+    markBaseAlarm(owner);
+    core.use({
+      handles: [this],
+      fields: { [JOBS]: timetable.empty() },
+      start() {
+        checkSoleOwner(core);
+        runner.checkOptions();
+        alarm.check().catch(console.error);
+      },
+      written: follow,
+      // A storage transaction that rolls back takes the alarm with it, and leaves the fields.
+      committed: follow,
+      cleared: () => alarm.cleared(),
+      alarm: (info) => alarm.ring(() => runner.runDue(info?.isRetry === true)),
+    });
+  }
+
+  /**
+   * Runs `method` with a copy of `args`, in place of any job of this name. A job whose `every` or
+   * `cron` has not changed keeps its next time, so it is safe to set in `onStart`.
+   */
+  set<T, Name extends MethodName<T>>(
+    this: { readonly [OWNER]: Mirror<T> },
+    name: string,
+    when: When,
+    method: Name,
+    ...args: ArgumentsOf<T[Name]>
+  ): void;
+  set(name: string, given: When, method: string, ...args: unknown[]): void {
+    checkName(name);
+    const when = checkWhen(name, given);
+    if (!findMethod(this.#core, method)) {
+      const { className } = this.#core.members;
+      const problem =
+        typeof method === "string"
+          ? `${className} has no method ${method} that a job can run`
+          : `give the name of a method of ${className}, as a string`;
+      throw refusal(name, problem);
+    }
+    const old = this.#timetable.get(name);
+    const kept = old && repeatAlike(old.when, when) ? old : undefined;
+    const due = kept?.due ?? firstTime(name, when);
+    const { at = Math.ceil(due), failures = 0 } = kept ?? {};
+    const job = { name, when, method, args, due, at, failures };
+    const snapshot = checkStorable(job);
+    if (!(kept && isEqual([kept], snapshot))) this.#timetable.put(copy(job));
+  }
+
+  /** Returns whether there was such a job. One that is running goes on, and is not run again. */
+  cancel(name: string): boolean {
+    checkName(name);
+    return this.#timetable.delete(name);
+  }
+
+  get(name: string): Job | undefined {
+    checkName(name);
+    const job = this.#timetable.get(name);
+    return job && toJob(job);
+  }
+
+  /** The jobs in the order in which they will run: all of them, or the first `limit`. */
+  list({ limit }: { limit?: number } = {}): Job[] {
+    if (limit !== undefined) checkInteger("The limit of list", limit, 1);
+    return this.#timetable.soonest(limit).map(toJob);
+  }
+}
+
+function checkName(name: unknown): void {
+  if (typeof name !== "string" || name === "" || !name.isWellFormed()) {
+    throw fault("BAD_REQUEST", "A job's name must be a string of well-formed Unicode, not empty.");
+  }
+  if (name.length > JOB_LIMITS.nameLength) {
+    throw fault("TOO_LARGE", `A job's name is longer than ${JOB_LIMITS.nameLength} characters.`);
+  }
+}
+
+/** Refuses here what the commit would, where it would cost the call all its other changes. */
+function checkStorable(job: JobRecord): Snapshot {
+  const label = `jobs.get(${JSON.stringify(job.name)})`;
+  const tooLarge = (): Error =>
+    fault(
+      "TOO_LARGE",
+      `Cannot store ${label}: a job holds ${JOB_LIMITS.jobBytes} bytes. Keep the data in a field, and pass its key.`,
+    );
+  try {
+    // The timetable of the key-value back end is a plain field, where a job stands one level down.
+    return snapshotOf([job], JOB_LIMITS.jobBytes, tooLarge).snapshot;
+  } catch (error) {
+    throw explain(label, job, error);
+  }
+}

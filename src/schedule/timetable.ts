@@ -1,0 +1,112 @@
+import { fault } from "../error.js";
+import type { Core } from "../object/core.js";
+import { HyperMap, SHELF } from "../state/hyper-map.js";
+import { copy } from "../state/kinds.js";
+import { PREFIX } from "../storage/layout.js";
+import type { Job, When } from "./types.js";
+
+// docs/jobs.md describes this layout. Later releases must read it.
+
+/** The managed field that holds the jobs. */
+export const JOBS = `${PREFIX}jobs`;
+/** `name:<name>` holds the key of that job's record. */
+const BY_NAME = "name:";
+/** `time:<at>:<serial>` holds a record. A record is never changed, only replaced under a new key. */
+const BY_TIME = "time:";
+
+/** A job as it is stored. Times are in milliseconds since 1970. */
+export interface JobRecord {
+  readonly name: string;
+  readonly when: When;
+  readonly method: string;
+  readonly args: unknown[];
+  /** When this run was first due, which is where `every` counts from. */
+  readonly due: number;
+  /** When to run it: `due` rounded up, or the time of a retry. */
+  readonly at: number;
+  readonly failures: number;
+}
+
+export function toJob({ name, when, method, args, at, failures }: JobRecord): Job {
+  return { name, when: copy(when), method, args: copy(args), next: new Date(at), failures };
+}
+
+type Rows = Map<string, string | JobRecord> | HyperMap<string, string | JobRecord>;
+
+/** One object's jobs, by name and by time, in a field that commits and rolls back with the user's. */
+export class Timetable {
+  readonly #core: Core;
+  /** Orders the jobs of one millisecond as they were set. It starts from the clock at each wake. */
+  #serial = 0;
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  /** The field's default. The key-value back end has no HyperMap. */
+  empty(): Rows {
+    return this.#core.store.sqlite ? new HyperMap() : new Map();
+  }
+
+  get #rows(): Rows {
+    const { isOpen, lifecycle } = this.#core;
+    if (isOpen) return this.#core.fields.hidden[JOBS] as Rows;
+    throw (
+      lifecycle.broken?.error ??
+      fault("BAD_CONFIG", "Jobs are not loaded until the constructor ends. Use them in onStart().")
+    );
+  }
+
+  /** Changes whenever the job is replaced. */
+  keyOf(name: string): string | undefined {
+    return this.#rows.get(BY_NAME + name) as string | undefined;
+  }
+
+  get(name: string): JobRecord | undefined {
+    const key = this.keyOf(name);
+    return key === undefined ? undefined : (this.#rows.get(key) as JobRecord);
+  }
+
+  put(job: JobRecord): void {
+    const rows = this.#rows;
+    let key: string;
+    do {
+      this.#serial = Math.max(this.#serial + 1, Date.now() * 1000);
+      key = `${BY_TIME}${digits(job.at)}:${digits(this.#serial)}`;
+    } while (rows.has(key));
+    this.delete(job.name);
+    rows.set(BY_NAME + job.name, key);
+    rows.set(key, job);
+  }
+
+  delete(name: string): boolean {
+    const key = this.keyOf(name);
+    if (key === undefined) return false;
+    this.#rows.delete(key);
+    return this.#rows.delete(BY_NAME + name);
+  }
+
+  first(): JobRecord | undefined {
+    return this.soonest(1)[0];
+  }
+
+  soonest(limit = Infinity): JobRecord[] {
+    const rows = this.#rows;
+    if (rows instanceof Map) {
+      const keys = [...rows.keys()].filter((key) => key.startsWith(BY_TIME)).sort();
+      return keys.slice(0, limit).map((key) => rows.get(key) as JobRecord);
+    }
+    const jobs: JobRecord[] = [];
+    // `rows.list` would keep every record in memory to watch it for changes, and none can change.
+    for (const [key, row] of rows[SHELF].scan({ prefix: BY_TIME, limit })) {
+      const job = (Array.isArray(row) ? row[0] : rows.get(key)) as JobRecord;
+      if (jobs.push(job) === limit) break;
+    }
+    return jobs;
+  }
+}
+
+/** Text that sorts as the number does. */
+function digits(number: number): string {
+  return String(number).padStart(16, "0");
+}
