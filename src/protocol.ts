@@ -26,6 +26,7 @@ export interface WireError {
   cause?: { name: string; message: string; stack?: string };
 }
 
+/** A primitive result travels bare, since the platform does extra work for any object. */
 export type Envelope = { value: unknown } | { error: WireError };
 
 /** The methods of `stub.$storage`, and whether each one only reads. */

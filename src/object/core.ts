@@ -5,6 +5,7 @@ import { Fields, type Rules } from "../state/fields.js";
 import { Store, type Write } from "../storage/store.js";
 import { Entries } from "./entries.js";
 import { Lifecycle } from "./lifecycle.js";
+import { Line } from "./line.js";
 import { Members } from "./members.js";
 import type { StoredFields } from "./migrations.js";
 import { isReserved } from "./names.js";
@@ -31,6 +32,7 @@ export class Core {
   readonly entries: Entries;
   readonly transactions: Transactions = new Transactions(this);
   readonly lifecycle: Lifecycle;
+  readonly line: Line = new Line();
   readonly plugins: Plugin[] = [];
   /** An override of `persist` that has not finished. */
   persisting: Promise<void> | undefined;

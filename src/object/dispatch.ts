@@ -16,7 +16,7 @@ type Result = { value: unknown } | { error: unknown };
 export async function dispatch(core: Core, step: Step, extras?: Extras): Promise<unknown> {
   try {
     const value = await serve(core, step, extras ?? {});
-    return extras ? ({ value } satisfies Envelope) : value;
+    return extras && Object(value) === value ? ({ value } satisfies Envelope) : value;
   } catch (error) {
     // The platform holds back results until writes are durable, but not exceptions.
     await core.sync();
@@ -36,27 +36,37 @@ async function serve(core: Core, step: Step, extras: Extras): Promise<unknown> {
   else if (op !== "init") checkStep(step);
   if (once !== undefined) checkKey("The key of $once", once);
 
-  while (lifecycle.busy) await lifecycle.busy;
-  const turn = core.entries.turn();
-  if (turn) await turn;
+  const place = core.line.join();
+  try {
+    if (place.ahead) await place.ahead;
+    while (lifecycle.busy) await lifecycle.busy;
+    const turn = core.entries.turn();
+    if (turn) await turn;
 
-  const changes = op !== "init" && !(op === "batch" ? (args as Step[]) : [step]).every(onlyReads);
-  if (once === undefined || !changes || lifecycle.broken) {
-    const waiting = admit(core, init);
-    if (waiting) await waiting;
-    return await run(core, step);
+    const steps = op === "batch" ? (args as Step[]) : [step];
+    if (once === undefined || op === "init" || steps.every(onlyReads) || lifecycle.broken) {
+      const waiting = admit(core, init);
+      if (waiting) await waiting;
+      place.leave();
+      return await run(core, step);
+    }
+    const receipts = receiptsOf(core);
+    // A duplicate waits for the whole of the first call, and others need not wait with it.
+    if (receipts.isInUse(once)) place.leave();
+    return await receipts.exclusively(once, async () => {
+      const print = unique ? "" : await fingerprint(step);
+      const earlier = await receipts.recall(once, print);
+      if (earlier) return earlier.value;
+      await admit(core, init);
+      const claim = await receipts.claim(once, print);
+      // Another call may have destroyed the object meanwhile.
+      await admit(core, init);
+      place.leave();
+      return await run(core, step, claim);
+    });
+  } finally {
+    place.leave();
   }
-  const receipts = receiptsOf(core);
-  return await receipts.exclusively(once, async () => {
-    const print = unique ? "" : await fingerprint(step);
-    const earlier = await receipts.recall(once, print);
-    if (earlier) return earlier.value;
-    await admit(core, init);
-    const claim = await receipts.claim(once, print);
-    // Another call may have destroyed the object meanwhile.
-    await admit(core, init);
-    return await run(core, step, claim);
-  });
 }
 
 function receiptsOf(core: Core): Receipts {

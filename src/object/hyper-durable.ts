@@ -10,6 +10,9 @@ import { createRouter, type HyperRouter, route } from "./router.js";
 import { guardStorage } from "./user-storage.js";
 import { CORE, coreOf, wrapPrototypes } from "./wrap.js";
 
+/** Stands for `unknown`, which the platform's stub types turn into `never`. */
+type AnyValue = NonNullable<unknown> | null | undefined;
+
 /**
  * A Durable Object whose fields store themselves: when a call returns, storage equals memory.
  * Write `HyperDurable<Env>`, or `HyperDurable<Data, Env>` to give `toObject` its type yourself.
@@ -55,9 +58,8 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
    * @example
    * await env.DUCK.getByName("first").__hyper("set", "name", ["Puddle"]);
    */
-  // biome-ignore lint/suspicious/noExplicitAny: the platform's stub types turn `unknown` into `never`
-  __hyper(op: Operation, key: string, args: unknown[], extras?: Extras): Promise<any> {
-    return dispatch(coreOf(this), [op, key, args], extras);
+  __hyper(op: Operation, key: string, args: unknown[], extras?: Extras): Promise<AnyValue> {
+    return dispatch(coreOf(this), [op, key, args], extras) as Promise<AnyValue>;
   }
 
   /** Resolves when the fields are loaded. No call needs it: each starts after loading. */

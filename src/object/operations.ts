@@ -42,7 +42,7 @@ function set(core: Core, key: string, [value]: unknown[]): unknown {
   // Looking at the field and not the accessor leaves it unloaded, so a damaged one can be replaced.
   const field = core.fields.find(key);
   const property = findProperty(core.object, key);
-  const current = field?.holder === instanceOf(core) ? field.value : property?.value;
+  const current = field?.holder === core.object ? field.value : property?.value;
   if (members.isHandle(current)) throw unreachable(key);
   if (typeof current === "function") {
     throw fault("NOT_A_FIELD", `Cannot set method ${key}`, { details: `Call ${key}() instead` });

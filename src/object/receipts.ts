@@ -46,6 +46,10 @@ export class Receipts implements Plugin {
     this.#core = core;
   }
 
+  isInUse(key: string): boolean {
+    return this.#locks.has(key);
+  }
+
   /** Runs `work` once no other use of the key is under way. */
   async exclusively<T>(key: string, work: () => Promise<T>): Promise<T> {
     while (this.#locks.has(key)) await this.#locks.get(key);

@@ -33,12 +33,10 @@ export interface FieldHost extends Host {
   limits(field: Field): PagerLimits;
 }
 
-type Holder = Record<string, unknown>;
-
 /** One field: an accessor on its holder, its value, and what storage has of it. */
 export class Field {
   readonly name: string;
-  readonly holder: Holder;
+  readonly holder: object;
   readonly #host: FieldHost;
   readonly #accessor: PropertyDescriptor;
   #storedSize: number | undefined;
@@ -49,7 +47,7 @@ export class Field {
 
   constructor(name: string, holder: object, host: FieldHost) {
     this.name = name;
-    this.holder = holder as Holder;
+    this.holder = holder;
     this.#host = host;
     this.#accessor = {
       enumerable: true,
@@ -74,7 +72,7 @@ export class Field {
   /** Gives the field a value, ABSENT or UNLOADED, and makes its holder agree. */
   hold(value: unknown): void {
     this.value = value;
-    if (value === ABSENT) delete this.holder[this.name];
+    if (value === ABSENT) Reflect.deleteProperty(this.holder, this.name);
     else Object.defineProperty(this.holder, this.name, this.#accessor);
   }
 
@@ -82,7 +80,7 @@ export class Field {
   notice(): void {
     const property = Object.getOwnPropertyDescriptor(this.holder, this.name);
     if (!property) this.value = ABSENT;
-    else if (property.get !== this.#accessor.get) this.hold(this.holder[this.name]);
+    else if (property.get !== this.#accessor.get) this.hold(Reflect.get(this.holder, this.name));
   }
 
   read(): unknown {
@@ -114,7 +112,9 @@ export class Field {
         this.last = { value: row, stored: true, part };
       } catch {
         // Other code stored what this library cannot, such as a cycle. With no snapshot it counts
-        // as changed, so a call can read it only if that call also mends it.
+        // as changed, so a call can read it only if that call also mends it. The back end may
+        // give the same object again, so that one must stay as it is.
+        return structuredClone(row);
       }
       return row;
     }

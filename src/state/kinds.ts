@@ -192,7 +192,7 @@ function binaryKind(name: string, view: (buffer: ArrayBuffer) => Binary): Kind<B
     build: (pieces) => fill(view(new ArrayBuffer(lengthOf(pieces))), pieces),
     refill: fill,
     binary: true,
-    weight: 64,
+    weight: 112,
   };
 }
 
@@ -225,7 +225,9 @@ const VIEWS = [
   BigUint64Array,
   DataView,
   // The client shares this file, and not every browser has Float16Array.
-].filter(Boolean) as (new (buffer: ArrayBuffer) => ArrayBufferView)[];
+].filter(Boolean) as (new (
+  buffer: ArrayBuffer,
+) => ArrayBufferView)[];
 
 const ERRORS = [Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 
@@ -267,8 +269,7 @@ export function strayKey(value: object, { keeps }: Kind): string | undefined {
 export function copy<T>(value: T, ancestors: object[] = []): T {
   if (!isObject(value)) return value;
   const kind = kindOf(value);
-  if (!kind) return value instanceof Piece ? (new Uint8Array(value) as T) : value;
-  if (strayKey(value, kind) !== undefined || ancestors.includes(value)) return value;
+  if (!kind || strayKey(value, kind) !== undefined || ancestors.includes(value)) return value;
   if (kind.binary) return kind.build(kind.items(value)) as T;
   ancestors.push(value);
   const items = kind.items(value).map((item) => copy(item, ancestors));

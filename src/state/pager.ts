@@ -1,9 +1,9 @@
 import { isMarked } from "../storage/layout.js";
 import { align, alignText } from "./align.js";
-import { copy, isObject, kindOf, STRING } from "./kinds.js";
+import { isObject, kindOf, STRING } from "./kinds.js";
 import { type Index, indexOf, isIndex, type Page, type Part, partsById } from "./parts.js";
 import { addOrJoin, NEW, Run } from "./run.js";
-import { countEqual, foundReplacement, record, type Snapshot } from "./snapshot.js";
+import { foundReplacement, record, revise, type Snapshot } from "./snapshot.js";
 import { storableKind } from "./storable.js";
 
 export interface PagerLimits {
@@ -15,8 +15,8 @@ export interface PagerLimits {
 
 /** Works out the parts of one field's current value, keeping all the old ones that it can. */
 export class Pager {
-  /** A copy of the items of each page that has to be written. */
-  readonly fresh = new Map<Part, unknown[]>();
+  /** The pages that have to be written. */
+  readonly fresh = new Set<Part>();
   readonly #old: Part | undefined;
   readonly #limits: PagerLimits;
   #recorded = 0;
@@ -35,15 +35,24 @@ export class Pager {
     if (isIndex(old)) {
       if (kindOf(value)) index = this.#split(value, old, 0, 0);
       if (index && (index === old || index.size > pageBytes)) return index;
-    } else if (old && countEqual([value], 0, 1, old.snapshot) === 1) {
-      return foundReplacement() ? this.#refresh(old, [value], 0, 0) : old;
+    } else if (old) {
+      const revised = revise(value, old.snapshot);
+      if (revised?.snapshot === old.snapshot) {
+        return foundReplacement() ? this.#refresh(old, [value], 0, 0) : old;
+      }
+      const size = old.size + (revised?.growth ?? Infinity);
+      if (revised && size <= pageBytes)
+        return this.#write({ ...old, size, snapshot: revised.snapshot });
     }
     const snapshot: Snapshot = [];
     const size = record(value, snapshot, pageBytes);
     // A value that looks like an index goes behind a real one.
     if (size > pageBytes || isMarked(value)) return index ?? this.#split(value, undefined, 0, 0);
-    const page: Page = { id: 0, count: 1, size, snapshot };
-    this.fresh.set(page, [copy(value)]);
+    return this.#write({ id: 0, count: 1, size, snapshot });
+  }
+
+  #write(page: Page): Page {
+    this.fresh.add(page);
     return page;
   }
 
@@ -72,7 +81,7 @@ export class Pager {
       unused.delete(part);
     });
 
-    const parts = this.#number(this.#fill(items, kept, unused, depth + 1), items, unused);
+    const parts = this.#number(this.#fill(items, kept, unused, depth + 1), unused);
     const same =
       old?.kind === kind &&
       old.value === value &&
@@ -113,14 +122,10 @@ export class Pager {
   }
 
   /** Gives new pages the ids of those they replace, so that an edit leaves the index as it is. */
-  #number(parts: Part[], items: readonly unknown[], unused: Set<Part>): Part[] {
-    let end = 0;
+  #number(parts: Part[], unused: Set<Part>): Part[] {
     return parts.map((part) => {
-      end += part.count;
       if (part.id !== NEW) return part;
-      const page = { ...part, id: take(unused, isPage)?.id ?? this.#newId() };
-      this.fresh.set(page, copy(items.slice(end - part.count, end)));
-      return page;
+      return this.#write({ ...(part as Page), id: take(unused, isPage)?.id ?? this.#newId() });
     });
   }
 

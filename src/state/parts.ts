@@ -1,5 +1,5 @@
-import type { Kind } from "./kinds.js";
-import { putBack, restore, type Snapshot } from "./snapshot.js";
+import { isObject, type Kind } from "./kinds.js";
+import { primitiveSize, putBack, restore, type Snapshot } from "./snapshot.js";
 
 // A field's snapshot has the shape of its rows. Parts never change, so a transaction can keep the
 // old ones to go back to. The part under the field's own key has the id 0.
@@ -29,7 +29,9 @@ export function isIndex(part: Part | undefined): part is Index {
 }
 
 export function indexOf(id: number, value: unknown, kind: Kind, parts: readonly Part[]): Index {
-  const size = parts.reduce((sum, part) => sum + part.size, kind.weight ?? 16);
+  const sum = parts.reduce((total, part) => total + part.size, kind.weight ?? 16);
+  // Cutting text into pieces must not count as growth.
+  const size = isObject(value) ? sum : Math.min(sum, primitiveSize(value));
   return { id, count: 1, size, value, kind, parts };
 }
 

@@ -11,7 +11,7 @@ import {
 import type { Write } from "../storage/store.js";
 import { kindNamed, pieceOf } from "./kinds.js";
 import { type Index, indexOf, isIndex, type Part, partsById } from "./parts.js";
-import { record, type Snapshot } from "./snapshot.js";
+import { rebuild, record, type Snapshot } from "./snapshot.js";
 
 /** A field's stored size is this coarse so that most changes leave its top index alone. */
 const SIZE_STEP = 16 * 1024;
@@ -28,7 +28,7 @@ export function writeParts(
   name: string,
   old: Part | undefined,
   top: Part | undefined,
-  fresh?: ReadonlyMap<Part, unknown[]>,
+  fresh?: ReadonlySet<Part>,
 ): void {
   const keyOf = (id: number): string => (id === 0 ? fieldKey(name) : pagePrefix(name) + id);
   const before = partsById(old);
@@ -40,9 +40,9 @@ export function writeParts(
       const row = indexRow(part);
       const same = isIndex(was) && JSON.stringify(indexRow(was)) === JSON.stringify(row);
       if (!same) write.rows.set(keyOf(id), row);
-    } else {
-      const items = fresh?.get(part);
-      if (items) write.rows.set(keyOf(id), id === 0 ? items[0] : { id, count: part.count, items });
+    } else if (fresh?.has(part)) {
+      const items = rebuild(part.snapshot);
+      write.rows.set(keyOf(id), id === 0 ? items[0] : { id, count: part.count, items });
     }
   }
   for (const id of before.keys()) write.rows.set(keyOf(id), undefined);

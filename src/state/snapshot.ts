@@ -10,18 +10,31 @@ export type Snapshot = unknown[];
 
 const WIDE = /[^\0-\xff]/;
 
+/** The size of a primitive that can be stored, and -1 for anything else. */
+export function primitiveSize(value: unknown): number {
+  switch (typeof value) {
+    case "string":
+      // Most strings are short, and not worth a look at their characters.
+      return 4 + value.length * (value.length > 16 && WIDE.test(value) ? 2 : 1);
+    case "bigint":
+      return 8 + value.toString(16).length;
+    case "function":
+    case "symbol":
+      return -1;
+    default:
+      return isObject(value) ? -1 : 8;
+  }
+}
+
 /**
  * Adds `value` to a snapshot and returns its size. Past `room` it gives up part way, and returns
  * some larger number. `depth` is how deep the value stands.
  */
 export function record(value: unknown, snapshot: Snapshot, room: number, depth = 0): number {
-  if (typeof value === "string") {
+  let size = primitiveSize(value);
+  if (size >= 0) {
     snapshot.push(value);
-    return 4 + value.length * (WIDE.test(value) ? 2 : 1);
-  }
-  if (Object(value) !== value && typeof value !== "symbol") {
-    snapshot.push(value);
-    return typeof value === "bigint" ? 8 + value.toString(16).length : 8;
+    return size;
   }
   if (value instanceof Piece) {
     if (value.length <= room) snapshot.push(value.slice(), undefined);
@@ -29,7 +42,7 @@ export function record(value: unknown, snapshot: Snapshot, room: number, depth =
   }
   const kind = storableKind(value, depth);
   const items = kind.items(value);
-  let size = kind.weight ?? 16;
+  size = kind.weight ?? 16;
   snapshot.push(value, kind, items.length);
   for (let at = 0; at < items.length && size <= room; at++) {
     size += record(items[at], snapshot, room - size, depth + 1);
@@ -65,6 +78,7 @@ export function countEqual(
   snapshot: Snapshot,
 ): number {
   replaced = false;
+  edits = undefined;
   let at = 0;
   for (let done = 0; done < count; done++) {
     at = match(items[from + done], snapshot, at);
@@ -74,8 +88,31 @@ export function countEqual(
 }
 
 export function isEqual(value: unknown, snapshot: Snapshot): boolean {
+  return countEqual([value], 0, 1, snapshot) === 1;
+}
+
+/** While `revise` runs: the slots where `match` found another primitive, and that primitive. */
+let edits: [at: number, value: unknown][] | undefined;
+
+/**
+ * The shortcut for the commonest change. If a value differs from its snapshot in primitives
+ * alone, or not at all, gives its snapshot now and how much it grew, with no second walk.
+ */
+export function revise(
+  value: unknown,
+  snapshot: Snapshot,
+): { snapshot: Snapshot; growth: number } | undefined {
   replaced = false;
-  return match(value, snapshot, 0) >= 0;
+  edits = [];
+  const at = match(value, snapshot, 0);
+  if (at < 0 || (replaced && edits.length > 0)) return undefined;
+  const revised = edits.length > 0 ? snapshot.slice() : snapshot;
+  let growth = 0;
+  for (const [slot, now] of edits) {
+    growth += primitiveSize(now) - primitiveSize(revised[slot]);
+    revised[slot] = now;
+  }
+  return { snapshot: revised, growth };
 }
 
 /**
@@ -84,7 +121,12 @@ export function isEqual(value: unknown, snapshot: Snapshot): boolean {
  */
 function match(value: unknown, snapshot: Snapshot, at: number): number {
   const known = snapshot[at];
-  if (typeof known !== "object" || known === null) return Object.is(known, value) ? at + 1 : -1;
+  if (typeof known !== "object" || known === null) {
+    if (Object.is(known, value)) return at + 1;
+    if (!edits || primitiveSize(value) < 0) return -1;
+    edits.push([at, value]);
+    return at + 1;
+  }
   const kind = snapshot[at + 1] as Kind | undefined;
   if (kind === undefined) {
     return value instanceof Piece && sameBytes(value, known as Piece) ? at + 2 : -1;
@@ -122,6 +164,7 @@ function match(value: unknown, snapshot: Snapshot, at: number): number {
     else at = match(item, snapshot, at);
     if (at < 0) return -1;
   }
+  // Holes read as undefined, and nothing above would see a property added by name.
   return kind !== ARRAY || isDense(value as unknown[]) ? at : -1;
 }
 
@@ -137,19 +180,34 @@ function sameBytes(a: Piece, b: Piece): boolean {
   return true;
 }
 
-/** Puts every object in the snapshot back as it was, and returns the recorded values. */
-export function restore(snapshot: Snapshot): unknown[] {
+/** The recorded values, each object made by `make` from its recorded items. */
+function replay(
+  snapshot: Snapshot,
+  make: (value: object, kind: Kind, items: unknown[]) => unknown,
+): unknown[] {
   let at = 0;
   const next = (): unknown => {
     const value = snapshot[at++];
     if (!isObject(value)) return value;
     const kind = snapshot[at++] as Kind | undefined;
     if (!kind) return value;
-    return putBack(value, kind, Array.from({ length: snapshot[at++] as number }, next));
+    const items: unknown[] = [];
+    for (let left = snapshot[at++] as number; left > 0; left--) items.push(next());
+    return make(value, kind, items);
   };
   const values: unknown[] = [];
   while (at < snapshot.length) values.push(next());
   return values;
+}
+
+/** Copies of the recorded values that share nothing and hold no Proxy, so storage cannot refuse them. */
+export function rebuild(snapshot: Snapshot): unknown[] {
+  return replay(snapshot, (_, kind, items) => (kind === ARRAY ? items : kind.build(items)));
+}
+
+/** Puts every object in the snapshot back as it was, and returns the recorded values. */
+export function restore(snapshot: Snapshot): unknown[] {
+  return replay(snapshot, putBack);
 }
 
 /** `value` with these items again: in place, unless it has since been frozen or detached. */

@@ -64,6 +64,7 @@ export class Link {
         cause: thrown,
       });
     }
+    if (Object(envelope) !== envelope) return envelope;
     if ("value" in envelope) return envelope.value;
     const error = fromWire(envelope.error);
     error.remote = true;
