@@ -1,0 +1,112 @@
+import { HyperError } from "hyper-durable";
+import { describe, expect, it } from "vitest";
+import { BACKENDS, failure, io } from "../support/objects.js";
+import { Open, spawnOpen } from "../support/open.js";
+
+class Duck extends Open {
+  name = "New Duck";
+  foods: string[] = [];
+}
+
+describe.each(BACKENDS)("the base class's members on %s", (backend) => {
+  it("shows dirty, persisted and tempKey", async () => {
+    const { call } = spawnOpen(Duck, backend);
+    await call(() => {});
+    await call(async (self) => {
+      self.foods.push("kelp");
+      self.age = 1;
+      expect(self.state).toBe(self.ctx);
+      expect([self.state.tempKey, [...self.state.dirty]]).toEqual(["foods", ["foods", "age"]]);
+      await self.persist();
+      expect(self.state.dirty.size).toBe(0);
+      expect([...self.state.persisted]).toEqual(["name", "foods", "age"]);
+    });
+  });
+
+  it("destroy empties storage and memory until a field is set", async () => {
+    const { stub, call, rows, onDisk } = spawnOpen(Duck, backend);
+    await stub.$storage.put("other", 1);
+    await stub.$storage.setAlarm(Date.now() + 3_600_000);
+    await stub.destroy();
+    expect((await failure(stub.name)).status).toBe(404);
+    expect(await call(({ state }) => [state.dirty.size, state.persisted.size])).toEqual([0, 0]);
+    expect(await stub.toObject()).toEqual({});
+    expect((await rows()).size).toBe(0);
+    expect(await onDisk((storage) => storage.getAlarm())).toBeNull();
+
+    await stub.destroy();
+    await stub.setName("Again");
+    expect((await rows()).get("persisted")).toEqual(new Set(["name"]));
+  });
+
+  it("reset puts the defaults back, and stores them when a field changes", async () => {
+    const { stub, call, rows } = spawnOpen(Duck, backend);
+    await call((self) => Object.assign(self, { name: "Puddle", extra: 1 }).foods.push("kelp"));
+    await stub.reset();
+    expect(await stub.toObject()).toEqual({ name: "New Duck", foods: [] });
+    expect(await stub.name).toBe("New Duck");
+    expect((await rows()).size).toBe(0);
+
+    await stub.reset();
+    await call((self) => self.foods.push("shrimp"));
+    expect(Object.fromEntries(await rows())).toMatchObject({ name: "New Duck", foods: ["shrimp"] });
+  });
+
+  it("calls an override of persist as a hook that no commit depends on", async () => {
+    const seen = [];
+    const { stub, callRaw, woken } = spawnOpen(
+      class extends Duck {
+        saves = 0;
+        async persist() {
+          seen.push([...this.state.dirty]);
+          await io();
+          this.saves++;
+        }
+      },
+      backend,
+    );
+    await stub.setName("Puddle");
+    await stub.name;
+    await callRaw((self) => self.foods.push("kelp"));
+    await stub.toObject();
+    expect(await woken()).toEqual({ name: "Puddle", foods: ["kelp"], saves: 2 });
+    expect(seen).toEqual([["name"], ["foods"]]);
+  });
+
+  it("answers fetch with the router, which starts empty", async () => {
+    const { stub, call, woken } = spawnOpen(Duck, backend);
+    const ask = async (path) => {
+      const response = await stub.fetch(`https://object${path}`);
+      return [response.status, await response.json()];
+    };
+    expect(await ask("/get/name")).toEqual([
+      404,
+      { errors: [{ message: "Not found", details: "" }] },
+    ]);
+    await call((self) => {
+      self.router.get("/eat/:food", ({ params }) => Response.json(self.foods.push(params.food)));
+      self.router.get("/tea", () =>
+        Promise.reject(new HyperError("No", { status: 418, details: "Pot" })),
+      );
+    });
+    expect(await ask("/eat/kelp")).toEqual([200, 1]);
+    expect(await ask("/tea")).toEqual([418, { errors: [{ message: "No", details: "Pot" }] }]);
+    expect(await woken((self) => self.foods)).toEqual(["kelp"]);
+  });
+});
+
+it("writes a field whose name is added to dirty", async () => {
+  const { call, evict, rowsWritten } = spawnOpen(Duck);
+  await call(() => {});
+  await evict();
+  expect(await rowsWritten(() => call((self) => void self.state.dirty.add("foods")))).toBe(1);
+});
+
+it.each([
+  [{ transient: "cache" }, /transient must be an array/],
+  [{ pageBytes: 1 }, /pageBytes must be a whole number from 128/],
+  [{ receipts: { maxCount: 0 } }, /maxCount/],
+])("refuses the options %j", async (options, message) => {
+  const { stub } = spawnOpen(Object.assign(class extends Duck {}, { options }));
+  expect((await failure(stub.name)).message).toMatch(message);
+});
