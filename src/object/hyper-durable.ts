@@ -10,9 +10,6 @@ import { createRouter, type HyperRouter, route } from "./router.js";
 import { guardStorage } from "./user-storage.js";
 import { CORE, coreOf, wrapPrototypes } from "./wrap.js";
 
-/** Stands for `unknown`, which the platform's stub types turn into `never`. */
-type AnyValue = NonNullable<unknown> | null | undefined;
-
 /**
  * A Durable Object whose fields store themselves: when a call returns, storage equals memory.
  * Write `HyperDurable<Env>`, or `HyperDurable<Data, Env>` to give `toObject` its type yourself.
@@ -53,13 +50,13 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
   onStart?(): unknown;
 
   /**
-   * The one generic RPC method, behind the typed stub.
+   * The one generic RPC method, behind the typed stub. On a raw stub, give its result a type.
    *
    * @example
    * await env.DUCK.getByName("first").__hyper("set", "name", ["Puddle"]);
    */
-  __hyper(op: Operation, key: string, args: unknown[], extras?: Extras): Promise<AnyValue> {
-    return dispatch(coreOf(this), [op, key, args], extras) as Promise<AnyValue>;
+  __hyper(op: Operation, key: string, args: unknown[], extras?: Extras): Promise<unknown> {
+    return dispatch(coreOf(this), [op, key, args], extras);
   }
 
   /** Resolves when the fields are loaded. No call needs it: each starts after loading. */

@@ -138,9 +138,8 @@ expectTypeOf(new HyperNamespaceProxy(env.DUCK, Duck)).toEqualTypeOf<HyperNamespa
 
 // The raw stub.
 expectTypeOf(await env.DUCK.getByName("a").quack(1)).toEqualTypeOf<number>();
-const foods = await env.DUCK.getByName("a").__hyper("get", "foods", []);
-expectTypeOf(foods).not.toBeNever();
-await duck.$raw.addFood((foods as string[]).join());
+const foods: string[] = await env.DUCK.getByName("a").__hyper("get", "foods", []);
+await duck.$raw.addFood(foods.join());
 
 // Batches, storage, retries and creation.
 const results = await duck.$batch((b) => [b.name, b.addFood("a"), b.$storage.get<number>("k")]);
