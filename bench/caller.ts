@@ -32,6 +32,14 @@ export class Caller implements Contender {
     return this.#runtime.call(this.#subject, this.#object, method, ...args);
   }
 
+  /** Fills the object, in calls that each stay within the library's limits. */
+  async growTo(size: number): Promise<void> {
+    const step = Math.min(size, 10_000);
+    for (let filled = step; filled <= size; filled += step) {
+      assert.equal(await this.ask("grow", step), filled);
+    }
+  }
+
   /** The rows that a call writes, on average. */
   async rowsPerCall(count = 20): Promise<number> {
     // Asking is a call too, and itty-durable writes on every call.

@@ -38,8 +38,9 @@ async function warmUp(contender: Contender, fixed: number | undefined): Promise<
 }
 
 /**
- * The median milliseconds that each contender takes to do its work once. They take turns, in an
- * order that rotates, so that a slow moment of the machine falls on all alike.
+ * The milliseconds that each contender takes to do its work once: the first one's median, times the
+ * median of each round's ratio to it. They take turns, in an order that rotates, so that a slow
+ * moment of the machine falls on both sides of a ratio.
  */
 export async function race(
   runtime: Runtime,
@@ -64,5 +65,12 @@ export async function race(
     });
     console.error(`    ${busiest}`);
   }
-  return lanes.map(({ samples }) => samples.sort((a, b) => a - b)[rounds >> 1]);
+  const base = lanes[0].samples;
+  return lanes.map(
+    ({ samples }) => median(base) * median(samples.map((sample, round) => sample / base[round])),
+  );
+}
+
+function median(values: number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
 }

@@ -18,6 +18,8 @@ const CLASSES = {
     "HyperTable",
     "Holder",
   ],
+  rooms: ["Party", "Room"],
+  jobs: ["Planner"],
 };
 
 /** A workerd process with one of the benchmark's Workers. */
@@ -37,7 +39,8 @@ export class Runtime {
   /** Resolves to the sum of what the calls returned. Node's `fetch` would add far more time. */
   async send(order: Order): Promise<number> {
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      request(this.url, { method: "POST", agent: this.#agent }, resolve)
+      request(this.url, { method: "POST", agent: this.#agent, timeout: 60_000 }, resolve)
+        .on("timeout", () => reject(new Error(`${order.subject}.${order.method} did not end`)))
         .on("error", reject)
         .end(JSON.stringify(order));
     });
@@ -80,14 +83,19 @@ export async function withRuntime<T>(
   const workerd = await startWorkerd({
     main: fileURLToPath(new URL(`workers/${worker}.ts`, import.meta.url)),
     objects: Object.fromEntries(CLASSES[worker].map((name) => [name, name])),
+    // Inflating each message in Node would take longer than all that is being measured.
+    compatibilityFlags: ["no_web_socket_compression"],
     ...(inspect && { inspectorPort: 0, v8Flags: ["--expose-gc"] }),
   });
+  const interrupt = (): Promise<never> => workerd.dispose().then(() => process.exit(1));
+  process.once("SIGINT", interrupt).once("SIGTERM", interrupt);
   try {
     return await work(new Runtime(workerd));
   } catch (error) {
     console.error(workerd.output().slice(-2000));
     throw error;
   } finally {
+    process.off("SIGINT", interrupt).off("SIGTERM", interrupt);
     await workerd.dispose();
   }
 }

@@ -1,4 +1,3 @@
-import assert from "node:assert/strict";
 import { Caller } from "../caller.ts";
 import { race } from "../measure.ts";
 import { chosen } from "../options.ts";
@@ -19,12 +18,7 @@ export async function maps(): Promise<string> {
       const callers = ["HandTable", "HyperTable"].map(
         (of) => new Caller(runtime, of, "map", "edit"),
       );
-      for (const caller of callers) {
-        const step = Math.min(size, 10_000);
-        for (let filled = step; filled <= size; filled += step) {
-          assert.equal(await caller.ask("grow", step), filled);
-        }
-      }
+      for (const caller of callers) await caller.growTo(size);
       const [hand, ours] = await race(runtime, callers, { rounds: 81 });
       const written: string[] = [];
       for (const caller of callers) written.push(number(await caller.rowsPerCall()));

@@ -28,7 +28,3 @@ export function quantity(items: Iterable<Item>): number {
   for (const { qty } of items) sum += qty;
   return sum;
 }
-
-export function rowsWritten(storage: DurableObjectStorage): number {
-  return storage.sql.exec<{ n: number }>("select total_changes() as n").one().n;
-}

@@ -1,6 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { HyperDurable } from "hyper-durable";
-import { type Item, item, pick, quantity, rowsWritten, times } from "./data.ts";
+import { type Item, item, pick, quantity, times } from "./data.ts";
+import { rowsWritten } from "./rows-written.ts";
 
 /** Native RPC, and one `kv.put` of the field that changed. */
 export class HandList extends DurableObject {
@@ -39,8 +40,8 @@ export class HandList extends DurableObject {
 
 /** The same methods for each library that stores fields by itself, on its own base class. */
 // biome-ignore lint/suspicious/noExplicitAny: TypeScript asks this of a mixin's constructor
-export function withList<Base extends new (...args: any[]) => object>(Base: Base) {
-  return class extends Base {
+export function withList<Base extends abstract new (...args: any[]) => object>(Base: Base) {
+  abstract class List extends Base {
     declare count: number;
     declare items: Item[];
 
@@ -66,7 +67,8 @@ export function withList<Base extends new (...args: any[]) => object>(Base: Base
     changes(): number {
       return this.count + quantity(this.items);
     }
-  };
+  }
+  return List;
 }
 
 export class HyperList extends withList(HyperDurable) {

@@ -1,6 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { HyperDurable, HyperMap } from "hyper-durable";
-import { type Item, item, keyOf, pick, quantity, rowsWritten, times } from "./data.ts";
+import { type Item, item, keyOf, pick, quantity, times } from "./data.ts";
+import { rowsWritten } from "./rows-written.ts";
 
 /** The keys that the first `calls` edits went to. */
 function edited(calls: number, size: number): string[] {

@@ -2,11 +2,13 @@ import { Actor, Persist } from "@cloudflare/actors";
 // @ts-expect-error: its exports hide its types
 import * as ticketbridge from "@ticketbridge/hyper-durable";
 import { createDurable, proxyDurable } from "itty-durable";
-import { type Item, rowsWritten } from "./data.ts";
+import type { Item } from "./data.ts";
 import type { Connect } from "./driver.ts";
 import { withList } from "./lists.ts";
+import { rowsWritten } from "./rows-written.ts";
 
 export class TicketbridgeList extends withList(ticketbridge.HyperDurable) {
+  declare storage: DurableObjectStorage;
   count = 0;
   items: Item[] = [];
 
@@ -25,6 +27,7 @@ export class ActorsList extends withList(Actor<unknown>) {
 }
 
 export class IttyList extends withList(createDurable({ autoPersist: true })) {
+  declare state: DurableObjectState;
   count = 0;
   items: Item[] = [];
 
