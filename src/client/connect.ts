@@ -43,8 +43,8 @@ class Client<Class> implements RoomClient<Class> {
   #settleReady!: (error?: HyperError) => void;
   /** The URL of the current attempt, until its handshake succeeds. */
   #attempt: string | undefined;
-  /** What the room said about the close that is coming. */
-  #farewell: HyperError | undefined;
+  /** The room has said that it is closing the current socket. */
+  #dismissed = false;
 
   constructor(address: Address, options: ConnectOptions) {
     const { WebSocket = globalThis.WebSocket, protocols, offlineMs = 10_000 } = options;
@@ -81,6 +81,7 @@ class Client<Class> implements RoomClient<Class> {
       // This gets the event itself, while a listener gets a copy that can lose its code.
       shouldReconnectOnClose: ({ code, reason }) => {
         this.#dropped(code, reason);
+        this.#dismissed = false;
         return this.status !== "closed";
       },
     });
@@ -148,18 +149,20 @@ class Client<Class> implements RoomClient<Class> {
         break;
       }
       case "closing":
-        this.#farewell = fromWire(frame[1]);
+        this.#dropped(frame[1], frame[2], frame[3] && fromWire(frame[3]));
+        this.#dismissed = true;
         break;
       case "message":
         this.#messages.tell(frame[1]);
     }
   }
 
-  #dropped(code: number, reason: string): void {
-    if (this.status === "closed") return;
-    const text = `The connection closed with code ${code}${reason ? `: ${reason}` : "."}`;
-    const error = this.#farewell ?? (isFinal(code) ? fault("FORBIDDEN", text) : disconnected(text));
-    this.#farewell = undefined;
+  #dropped(code: number, reason: string, given?: HyperError): void {
+    if (this.status === "closed" || this.#dismissed) return;
+    // partysocket reports a failed socket as a normal close.
+    const how = code === 1000 ? "" : ` with code ${code}`;
+    const text = `The connection closed${how}${reason ? `: ${reason}` : "."}`;
+    const error = given ?? (isFinal(code) ? fault("FORBIDDEN", text) : disconnected(text));
     if (isFinal(code)) this.#stop(error);
     else {
       this.#outbox.cutOff(error);

@@ -2,10 +2,13 @@ import type { HyperError } from "../error.js";
 
 // These types read the room's class by its structure, so that they need none of the platform's.
 
+/** The names in one of the class's lists. Without `as const` none is known. */
 type Listed<Class, List extends string> = Class extends {
   options: { readonly [K in List]: readonly (infer Name)[] };
 }
-  ? Name
+  ? string extends Name
+    ? never
+    : Name
   : never;
 
 type Instance<Class> = Class extends { prototype: infer Room } ? Room : never;

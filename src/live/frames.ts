@@ -20,8 +20,11 @@ export type RoomFrame =
   | [type: "patch", patch: Patch]
   | [type: "result", id: number, value: Wire]
   | [type: "error", id: number, error: Wire]
-  /** Why the room is about to close the connection. */
-  | [type: "closing", error: Pick<WireError, "message" | "properties">]
+  /**
+   * The room is closing the connection. A client's own close event waits for the transport to end,
+   * which the platform can put off for seconds. Only the first of these counts.
+   */
+  | [type: "closing", code: number, reason: string, error?: WireError]
   /** Text of the app's own that starts with `MARK`, and would otherwise pass for a frame. */
   | [type: "message", text: string];
 

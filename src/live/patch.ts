@@ -55,7 +55,8 @@ export function diff(old: Wire[], next: Wire[]): Patch {
         consider(place, CONVINCING_RUN);
       }
     }
-    if (count === 0 && !inPlace && at < Math.max(old.length, next.length - 1)) {
+    const appended = at >= old.length && at === next.length - 1;
+    if (count === 0 && !inPlace && !appended) {
       places ??= placesOf(old);
       const found = places.get(JSON.stringify(item)) ?? [];
       for (const place of found) consider(place, found.length > 1 ? CONVINCING_RUN : 1);

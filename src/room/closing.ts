@@ -15,15 +15,14 @@ export function isLasting(status: number): boolean {
 export function closeFor(socket: WebSocket, thrown: unknown, closeCode?: number): void {
   const { message, code, details, status = 500 } = toHyperError(thrown);
   const lasts = isLasting(status) || code === "BAD_CONFIG";
+  closeCode ??= lasts ? 4000 + status : CLOSE.failed;
   if (attachmentOf(socket).live) {
-    sendFrame([socket], ["closing", { message, properties: { code, details, status } }]);
+    const error = { message, properties: { code, details, status } };
+    sendFrame([socket], ["closing", closeCode, "", error]);
   }
   // A reason holds 123 bytes.
   const { read } = new TextEncoder().encodeInto(message, new Uint8Array(123));
-  connectionOf(socket).close(
-    closeCode ?? (lasts ? 4000 + status : CLOSE.failed),
-    message.slice(0, read),
-  );
+  connectionOf(socket).close(closeCode, message.slice(0, read));
 }
 
 /** Answers a client's close frame, so that its handshake completes. */

@@ -153,6 +153,7 @@ class RoomSocket extends WebSocket implements Connection {
   }
 
   override close(code?: number, reason?: string): void {
+    if (attachmentOf(this).live) sendFrame([this], ["closing", code ?? 1000, reason ?? ""]);
     super.close(code, reason);
     attach(this, { dismissed: true });
   }

@@ -112,10 +112,17 @@ export class Host implements Plugin {
   async #enter<T>(work: () => T | Promise<T>): Promise<T> {
     const core = this.#core;
     const { lifecycle, transactions } = core;
-    for (let wait = lifecycle.busy ?? lifecycle.admit(); wait; wait = lifecycle.admit()) await wait;
+    // Start-up and a transaction may themselves be waiting for this call.
+    const around = transactions.outcome;
+    while (!lifecycle.starting) {
+      const waiting = lifecycle.busy ?? lifecycle.admit();
+      if (!waiting) break;
+      await waiting;
+    }
     return await core.attend(async () => {
       const value = await work();
-      if (!transactions.outcome || (await transactions.outcome)) return value;
+      const { outcome } = transactions;
+      if (!outcome || outcome === around || (await outcome)) return value;
       throw fault("ROLLED_BACK", "This call ended inside a transaction that rolled back.");
     });
   }
@@ -131,7 +138,7 @@ export class Host implements Plugin {
     } catch (error) {
       // A room that cannot start would otherwise swallow every message.
       if (!entered) closeFor(connection, error);
-      await this.report(connection, error);
+      if (this.#core.lifecycle.created) await this.report(connection, error);
     }
   }
 

@@ -185,6 +185,17 @@ describe("bad input", () => {
     expect(room.state.count).toBeLessThan(100);
   });
 
+  it("ignores what a connection sends after the room has closed it", async () => {
+    const { socket, stub, inside } = spawnRoom(Desk);
+    await socket("?_live=1");
+    await inside(async (desk) => {
+      const [connection] = desk.getConnections();
+      connection.close(4403);
+      await desk.webSocketMessage(connection, '["call",1,"bump",["Array"]]');
+    });
+    expect(await stub.count).toBe(0);
+  });
+
   it("refuses another version of the frames", async () => {
     const { closed } = await spawnRoom(Desk).socket("?_live=2");
     expect((await closed).code).toBe(4400);

@@ -233,7 +233,6 @@ it("closes its sockets properly when it cannot start", async () => {
 });
 
 it("with onCreate, takes connections only from creation until destroy", async () => {
-  loggedErrors();
   const { socket, upgrade, url, stub, client, rows } = spawnRoom(
     class extends Chat {
       onCreate() {}

@@ -1,5 +1,6 @@
 import { HyperMap } from "hyper-durable";
 import { HyperRoom } from "hyper-durable/room";
+import { Scheduler } from "hyper-durable/schedule";
 import { describe, expect, it, vi } from "vitest";
 import { BACKENDS, failure, io } from "../support/objects.js";
 import { loggedErrors, spawnRoom, until } from "./support.js";
@@ -18,9 +19,6 @@ class Board extends HyperRoom {
   ping() {}
   onMessage(_, title) {
     this.title = title;
-  }
-  alarm() {
-    this.title = "Rang";
   }
 }
 
@@ -74,7 +72,13 @@ describe.each(BACKENDS)("live state on %s", (backend) => {
 });
 
 it("follows a commit whatever caused it", async () => {
-  const { ready, stub, raw, inside, evict } = spawnRoom(Board);
+  const { ready, stub, raw, inside, evict } = spawnRoom(
+    class extends Board {
+      alarm() {
+        this.title = "Rang";
+      }
+    },
+  );
   const room = await ready();
   const causes = {
     Stub: () => stub.setTitle("Stub"),
@@ -175,6 +179,31 @@ it("carries a __proto__ key as data", async () => {
   await framesOf(room, () => inside((board) => void board.cards.push(JSON.parse(json))));
   expect(JSON.stringify(room.state.cards[0])).toBe(json);
   expect([room.state.cards[0].admin, ({} as any).admin]).toEqual([undefined, undefined]);
+});
+
+it("follows a job, and changes made inside the platform's own transactions", async () => {
+  const { ready, stub } = spawnRoom(
+    class extends Board {
+      jobs: any = new Scheduler(this);
+      later() {
+        this.jobs.set("add", { in: 0 }, "add", 3);
+      }
+      async inTransaction() {
+        await this.storage.transaction(async () => {
+          this.add(1);
+          await this.persist();
+        });
+      }
+      inTransactionSync() {
+        this.storage.transactionSync(() => this.storage.kv.put("cards", [...this.cards, card(2)]));
+      }
+    },
+  );
+  const room = await ready();
+  for (const [done, method] of ["inTransaction", "inTransactionSync", "later"].entries()) {
+    await stub[method]();
+    await until(() => expect(room.state.cards).toEqual(cards(done + 2).slice(1)));
+  }
 });
 
 describe("work that is rolled back", () => {
@@ -317,7 +346,7 @@ it("shows nothing to a client until onConnect has let it in", async () => {
   );
   const room = client();
   expect((await failure(room.ready)).message).toMatch(/4401: Sign in first/);
-  expect(room.frames).toEqual([]);
+  expect(room.frames.join()).not.toContain("Secret");
   expect(await stub.title).toBe("Secret");
 });
 

@@ -121,3 +121,27 @@ it("holds many subscriptions, and refuses one too many or a bad filter with none
   await room.evict();
   expect(await room.stub.publish("t", { n: 1 })).toBe(held);
 });
+
+it("reports a failing onPublish from inside onStart and a transaction", async () => {
+  const room = spawnRoom(
+    class extends News {
+      failures = 0;
+      async onStart() {
+        await this.publish("t", 0);
+      }
+      async announce() {
+        await this.transaction(() => this.publish("t", 0));
+        return this.failures;
+      }
+      onPublish(): never {
+        throw new Error("Cannot shape");
+      }
+      onError() {
+        this.failures++;
+      }
+    },
+  );
+  await listener(room, { topic: "t" });
+  await room.evict();
+  expect(await room.stub.announce()).toBe(2);
+});

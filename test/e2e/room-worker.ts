@@ -1,0 +1,64 @@
+import { hyper } from "hyper-durable";
+import { HyperRoom, routeRooms } from "hyper-durable/room";
+import { Shards } from "hyper-durable/shards";
+
+export class Board extends HyperRoom<any> {
+  static options = { sync: ["cards"], callable: ["add", "hang", "crash", "wake"] } as const;
+  cards: { text: string; at: Date }[] = [];
+  left: string[] = [];
+  #wake = crypto.randomUUID();
+
+  add(text: string) {
+    return this.cards.push({ text, at: new Date() });
+  }
+  async hang(text: string) {
+    this.add(text);
+    await this.persist();
+    await scheduler.wait(600_000);
+  }
+  crash() {
+    this.ctx.abort("Reset by a test");
+  }
+  wake() {
+    return this.#wake;
+  }
+  onConnect(connection, { request }) {
+    const { searchParams } = new URL(request.url);
+    if (searchParams.has("banned")) return connection.close(4403, "Banned");
+    connection.setState({ user: searchParams.get("user") });
+    connection.subscribe("news", { id: "mine", filter: { to: connection.state.user } });
+  }
+  onMessage(connection, message) {
+    const { id, state } = connection;
+    this.broadcast(
+      typeof message === "string" ? `${this.name} ${id} ${state.user}: ${message}` : message,
+    );
+  }
+  onClose(connection, code) {
+    this.left.push(`${connection.id} ${code}`);
+  }
+  onRequest() {
+    return Response.json(this.left);
+  }
+}
+
+export default {
+  async fetch(request, env) {
+    const { pathname, searchParams } = new URL(request.url);
+    const pool = new Shards(hyper<Board>(env.BOARD), { count: 4 });
+    if (pathname === "/pool")
+      return pool.one(searchParams.get("_pk")!, (room) => room.fetch(request));
+    if (pathname === "/publish") {
+      const payload = await request.json();
+      const name = searchParams.get("room");
+      const publish = (room) => room.publish("news", payload);
+      return Response.json(
+        await (name ? publish(hyper(env.BOARD).getByName(name)) : pool.all(publish)),
+      );
+    }
+    const onBeforeConnect = () =>
+      searchParams.has("expired") ? new Response("Sign in", { status: 401 }) : undefined;
+    const response = await routeRooms(request, { board: env.BOARD }, { onBeforeConnect });
+    return response ?? new Response(null, { status: 404 });
+  },
+};

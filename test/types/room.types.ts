@@ -1,0 +1,87 @@
+import { HyperMap, hyper } from "hyper-durable";
+import { connect, type RoomStatus } from "hyper-durable/client";
+import {
+  type Connection,
+  HyperRoom,
+  type RoomOptions,
+  routeRooms,
+  type Subscription,
+} from "hyper-durable/room";
+import { expectTypeOf } from "vitest";
+
+interface Env {
+  BOARD: DurableObjectNamespace<Board>;
+}
+
+class Base extends HyperRoom<Env> {
+  static options: RoomOptions = { messagesPerSecond: 10 };
+}
+
+class Board extends Base {
+  static options = { sync: ["cards", "users", "winner"], callable: ["add", "clear"] } as const;
+  cards: { text: string; at: Date; tags: Set<string> }[] = [];
+  users = new HyperMap<string, number>();
+  winner?: string = undefined;
+  pin = "1234";
+  async add(text: string, _urgent?: boolean) {
+    return text.length;
+  }
+  clear() {}
+  secret() {}
+  onConnect(connection: Connection<{ user: string }>) {
+    expectTypeOf(connection.state).toEqualTypeOf<Readonly<{ user: string }> | null>();
+    // @ts-expect-error: not this connection's state
+    connection.setState({ user: 1 });
+  }
+  onPublish(_connection: Connection, { data }: Subscription<{ query: string }>) {
+    return data?.query;
+  }
+}
+
+const room = connect<typeof Board>("ws://localhost:8787/parties/board/main");
+expectTypeOf(room.state).toEqualTypeOf<{
+  readonly cards: readonly {
+    readonly text: string;
+    readonly at: Date;
+    readonly tags: ReadonlySet<string>;
+  }[];
+  readonly users: ReadonlyMap<string, number>;
+  readonly winner?: string;
+}>();
+expectTypeOf(room.call).toEqualTypeOf<{
+  readonly add: (text: string, urgent?: boolean) => Promise<number>;
+  readonly clear: () => Promise<null>;
+}>();
+expectTypeOf(room.status).toEqualTypeOf<RoomStatus>();
+connect<typeof Board>("ws://localhost", { WebSocket });
+
+declare function useSyncExternalStore<T>(
+  subscribe: (tell: () => void) => () => void,
+  get: () => T,
+): T;
+expectTypeOf(useSyncExternalStore(room.subscribe, () => room.state)).toEqualTypeOf(room.state);
+
+// A class with no lists, or none that types can read, shares nothing.
+expectTypeOf<keyof ReturnType<typeof connect<typeof Base>>["state"]>().toBeNever();
+// @ts-expect-error: the lists are on the class, not on its instances
+connect<Board>("ws://localhost");
+
+declare const env: Env;
+const stub = hyper<Board>(env.BOARD).getByName("main");
+expectTypeOf(stub.publish("news", {})).toEqualTypeOf<Promise<number>>();
+expectTypeOf(stub.name).toEqualTypeOf<Promise<string>>();
+expectTypeOf<
+  Extract<keyof typeof stub, `on${string}` | `get${string}` | "caller" | "setName">
+>().toBeNever();
+
+routeRooms(
+  new Request("https://app.test"),
+  { board: env.BOARD, typed: hyper<Board>(env.BOARD) },
+  {
+    onBeforeConnect(_request, { party }) {
+      expectTypeOf(party).toEqualTypeOf<"board" | "typed">();
+    },
+    // @ts-expect-error: a refusal is a Response
+    onBeforeRequest: () => false,
+  },
+);
