@@ -206,10 +206,11 @@ export class Core {
     } catch (error) {
       throw this.#fail(error);
     }
-    if (names.length === 0 && !this.#userWrote) return;
-    this.#userWrote = false;
-    for (const name of names) this.#unannounced.add(name);
-    this.#tell((plugin) => plugin.written?.(names));
+    if (names.length > 0 || this.#userWrote) {
+      this.#userWrote = false;
+      for (const name of names) this.#unannounced.add(name);
+      this.#tell((plugin) => plugin.written?.(names));
+    }
     this.announce();
   }
 
@@ -224,10 +225,11 @@ export class Core {
   #fail(error: unknown): unknown {
     this.fields.rollBack();
     this.entries.failure = { error };
+    this.announce();
     return error;
   }
 
-  /** Tells plug-ins what has been committed, once no transaction can take it back. */
+  /** Tells plug-ins what is committed, once no transaction can take it back. Memory must equal it. */
   announce(): void {
     if (this.transactions.anyOpen || this.#unannounced.size === 0) return;
     const names = [...this.#unannounced];

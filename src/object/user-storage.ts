@@ -27,7 +27,8 @@ export function guardStorage(core: Core): void {
         for (const step of undo.reverse()) step();
         if (undo.length > 0) core.commit();
       }
-      core.announce();
+      // What was committed inside is announced by the next commit.
+      core.entries.owe();
     };
   };
 
