@@ -1,12 +1,12 @@
-import { existsSync } from "node:fs";
 import { defineConfig } from "tsup";
 
-const subpaths = ["http", "shards", "schedule", "room", "client"]
-  .map((name) => [name, `src/${name}/index.ts`] as const)
-  .filter(([, path]) => existsSync(path));
+const subpaths = ["http", "shards", "schedule", "room", "client"];
 
 export default defineConfig({
-  entry: { index: "src/index.ts", ...Object.fromEntries(subpaths) },
+  entry: {
+    index: "src/index.ts",
+    ...Object.fromEntries(subpaths.map((name) => [name, `src/${name}/index.ts`])),
+  },
   format: "esm",
   target: "es2022",
   platform: "neutral",

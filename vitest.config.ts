@@ -10,6 +10,9 @@ const source = fileURLToPath(new URL("src/", import.meta.url));
 /** The oldest date that the library supports, and the newest that the pool's runtime knows. */
 const DATES = ["2024-04-03", "2026-08-15"];
 
+/** Needs the registry, so `npm test` leaves it to `npm run test:install`. */
+const INSTALL = "test/package/install.test.ts";
+
 /** Tests that run inside workerd, on the source. */
 const inWorkerd = (compatibilityDate: string) => ({
   plugins: [
@@ -34,7 +37,7 @@ const inWorkerd = (compatibilityDate: string) => ({
   test: {
     name: compatibilityDate,
     include: ["test/**/*.test.ts"],
-    exclude: ["test/e2e/**", "test/types/**", "test/browser/**"],
+    exclude: ["test/e2e/**", "test/types/**", "test/package/**", "test/browser/**"],
     testTimeout: 60_000,
   },
 });
@@ -47,11 +50,13 @@ export default defineConfig({
       {
         test: {
           name: "node",
-          include: ["test/{e2e,types}/**/*.test.ts"],
+          include: ["test/{e2e,types,package}/**/*.test.ts"],
+          exclude: [INSTALL],
           testTimeout: 120_000,
           hookTimeout: 120_000,
         },
       },
+      { test: { name: "install", include: [INSTALL] } },
     ],
   },
 });

@@ -14,7 +14,7 @@ async function freePort(): Promise<number> {
 }
 
 /** Runs an npm script that starts `wrangler dev`, as a user would, on storage of its own. */
-export async function startScript(script: string) {
+export async function startScript(script: string, cwd = ".") {
   const storage = mkdtempSync(join(tmpdir(), "hyper-durable-"));
   const port = await freePort();
   let child: ReturnType<typeof spawn> | undefined;
@@ -22,6 +22,7 @@ export async function startScript(script: string) {
   async function start() {
     const flags = [`--port=${port}`, "--inspector-port=0", `--persist-to=${storage}`];
     const started = spawn("npm", ["run", script, "--", ...flags], {
+      cwd,
       detached: true,
       stdio: ["ignore", "pipe", "pipe"],
       env: { ...process.env, WRANGLER_REGISTRY_PATH: join(storage, "registry") },

@@ -1,0 +1,62 @@
+import { spawnSync } from "node:child_process";
+import { existsSync, globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, it, onTestFinished } from "vitest";
+import { samplesOf } from "./samples.js";
+
+const pages = ["README.md", ...globSync("{docs,examples/*}/*.md")];
+const read = (file) => readFileSync(file, "utf8");
+
+it("compiles every TypeScript sample against the built package", () => {
+  // Inside the checkout, where the package can be imported by its name.
+  const folder = ".wrangler/samples";
+  mkdirSync(folder, { recursive: true });
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const samples = pages.flatMap((page) => samplesOf(page, "ts").map((one) => ({ ...one, page })));
+  for (const { page, line, code } of samples) {
+    writeFileSync(join(folder, `${page.replaceAll("/", "-")}-${line}.ts`), `${code}export {};\n`);
+  }
+  writeFileSync(join(folder, "env.d.ts"), "interface Env { DUCK: DurableObjectNamespace }");
+  const types = ["@cloudflare/workers-types", "@cloudflare/vitest-pool-workers/types"];
+  const config = {
+    extends: "../../test/types/tsconfig.json",
+    compilerOptions: { types },
+    include: ["*.ts"],
+  };
+  writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(config));
+
+  const { status, stdout } = spawnSync("tsc", ["-p", folder], { encoding: "utf8" });
+  expect({ status, stdout }).toEqual({ status: 0, stdout: "" });
+  expect(samples.length).toBeGreaterThan(20);
+});
+
+it("has no broken link between pages", () => {
+  const anchors = (file) =>
+    [...read(file).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const broken = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
+      .filter(([, path, anchor]) => {
+        const target = path ? join(dirname(page), path) : page;
+        return !existsSync(target) || (anchor && !anchors(target).includes(anchor));
+      })
+      .map(([link]) => `${page} ${link}`),
+  );
+  expect(broken).toEqual([]);
+});
+
+it("lists every export and every error code in the API reference", () => {
+  const exported = globSync("src/{.,*}/index.ts").flatMap((file) =>
+    [...read(file).matchAll(/\{([^}]*)\}/g)].flatMap(([, names]) =>
+      names.match(/\w+(?=\s*(,|$))/g),
+    ),
+  );
+  const codes = read("src/error.ts").match(/\b[A-Z_]+(?=: \d)/g);
+  const reference = read("docs/api.md");
+  expect([...exported, ...codes].filter((name) => !reference.includes(`\`${name}\``))).toEqual([]);
+  expect(exported).toEqual(expect.arrayContaining(["HyperDurable", "connect"]));
+});
