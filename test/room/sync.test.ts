@@ -217,11 +217,25 @@ describe("work that is rolled back", () => {
         if (fail) throw new Error("No");
       });
     }
+    spoilHalf() {
+      this.storage.transactionSync(() => {
+        this.storage.kv.put("title", "Stored");
+        this.title = "Lost";
+      });
+      this.cards.push(new URL("https://a.test"));
+    }
     spoil() {
       this.title = "Spoilt";
       this.cards.push(new URL("https://a.test"));
     }
   }
+
+  it("is not shown along with what was stored just before it", async () => {
+    const { ready, stub } = spawnRoom(Careful);
+    const room = await ready();
+    expect((await framesOf(room, () => failure(stub.spoilHalf()))).join()).not.toContain("Lost");
+    expect([room.state.title, await stub.title]).toEqual(["Stored", "Stored"]);
+  });
 
   it("is never seen, and a transaction that commits is one patch", async () => {
     const { ready, stub } = spawnRoom(Careful);
