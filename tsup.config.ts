@@ -13,6 +13,6 @@ export default defineConfig({
   // The entries share one copy of the core.
   splitting: true,
   dts: true,
-  clean: false,
+  clean: true,
   external: ["cloudflare:workers"],
 });

@@ -29,6 +29,9 @@ export interface WireError {
 /** A primitive result travels bare, since the platform does extra work for any object. */
 export type Envelope = { value: unknown } | { error: WireError };
 
+/** Ends the message of a user's error that reset the object, since a reset keeps nothing else. */
+export const THROWN_IN_BLOCK = " (thrown in blockConcurrencyWhile)";
+
 /** The methods of `stub.$storage`, and whether each one only reads. */
 export const STORAGE_METHODS = {
   get: true,

@@ -72,7 +72,7 @@ export class Feed extends HyperRoom<Env> {
 
   override async onPublish(
     _: Client,
-    { id, data }: Required<Subscription<SubscribePayload>>,
+    { id, data }: Subscription<SubscribePayload>,
     event: CartEvent,
   ) {
     return JSON.stringify({ type: MessageType.Next, id, payload: await render(data, event) });

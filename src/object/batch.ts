@@ -3,7 +3,7 @@ import { LIMITS } from "../limits.js";
 import { fromWire, type Step, toWire } from "../protocol.js";
 import { copy } from "../state/kinds.js";
 import type { Core } from "./core.js";
-import { checkStep, isThenable, perform } from "./operations.js";
+import { checkStep, isThenable, onlyReads, perform } from "./operations.js";
 
 export function checkBatch(mode: unknown, steps: unknown): asserts steps is Step[] {
   if (!Array.isArray(steps) || (mode !== "" && mode !== "atomic")) {
@@ -31,7 +31,7 @@ export function runBatch(core: Core, mode: string, steps: Step[]): Promise<unkno
         // A later step may change what this one returned.
         const value = copy(isThenable(result) ? await result : result);
         // A value that cannot be stored must fail the step that made it, and no earlier one.
-        core.flush();
+        if (!onlyReads(step)) core.commits.flush();
         if (core.entries.failure !== failure) throw core.entries.failure?.error;
         results.push(value);
       } catch (thrown) {

@@ -2,7 +2,8 @@ import { fault } from "../error.js";
 import { LIMITS } from "../limits.js";
 import type { Defaults } from "../state/defaults.js";
 import { Fields, type Rules } from "../state/fields.js";
-import { Store, type Write } from "../storage/store.js";
+import { Store } from "../storage/store.js";
+import { Commits } from "./commits.js";
 import { Entries } from "./entries.js";
 import { Lifecycle } from "./lifecycle.js";
 import { Line } from "./line.js";
@@ -10,6 +11,7 @@ import { Members } from "./members.js";
 import type { StoredFields } from "./migrations.js";
 import { isReserved } from "./names.js";
 import { type Options, optionsOf } from "./options.js";
+import { PersistHook } from "./persist-hook.js";
 import type { Plugin } from "./plugin.js";
 import { errorResponse } from "./router.js";
 import { Transactions } from "./transactions.js";
@@ -32,27 +34,27 @@ export class Core {
   readonly entries: Entries;
   readonly transactions: Transactions = new Transactions(this);
   readonly lifecycle: Lifecycle;
+  readonly commits: Commits = new Commits(this);
   readonly line: Line = new Line();
   readonly plugins: Plugin[] = [];
-  /** An override of `persist` that has not finished. */
-  persisting: Promise<void> | undefined;
-  readonly #overridesPersist: boolean;
-  /** Fields written since plug-ins last heard of a commit. */
-  readonly #unannounced = new Set<string>();
+  readonly persistHook: PersistHook | undefined;
   #options: Options | undefined;
   #defaults: Defaults | undefined;
   #fields: Fields | undefined;
   #early: Fields | undefined;
-  #userWrote = false;
 
   constructor(object: Hooks, ctx: DurableObjectState, env: unknown, overridesPersist: boolean) {
     this.object = object;
     this.ctx = ctx;
-    this.#overridesPersist = overridesPersist;
+    if (overridesPersist) {
+      this.persistHook = new PersistHook(this);
+      this.plugins.push(this.persistHook);
+    }
     this.store = new Store(ctx);
     this.members = new Members(object, ctx, env);
     this.entries = new Entries({
-      commit: () => this.#commitEntry(),
+      commit: (callEnds) => this.#commitEntry(callEnds),
+      transaction: () => this.transactions.outcome,
       sync: () => this.sync(),
       release: (time) => this.transactions.anyOpen || this.#fields?.release(time),
     });
@@ -77,6 +79,11 @@ export class Core {
       this.#early = this.storedFields().fields;
     }
     return this.#early;
+  }
+
+  /** `fields`, if anything has used them yet. */
+  get fieldsInUse(): Fields | undefined {
+    return this.#fields ?? this.#early;
   }
 
   use(plugin: Plugin): void {
@@ -123,10 +130,11 @@ export class Core {
     this.#early = undefined;
   }
 
-  /** Runs a method or an accessor of the object as an entry. */
-  enter(work: () => unknown, key: PropertyKey): unknown {
+  /** Runs a method or an accessor of the object as an entry. One that was `heldBack` is no inner call. */
+  enter(work: () => unknown, key: PropertyKey, heldBack = false): unknown {
     const { lifecycle, entries } = this;
-    if (!lifecycle.starting && !entries.inside) {
+    const inside = entries.inside && !heldBack;
+    if (!lifecycle.starting && !inside) {
       try {
         const waiting = lifecycle.admit();
         if (waiting) return waiting.then(() => this.#enterAlone(work, key));
@@ -137,114 +145,37 @@ export class Core {
     }
     // A plug-in's alarm makes calls of its own, and deals with their failures.
     if (key === "alarm" && this.plugins.some((plugin) => plugin.alarm)) return entries.cover(work);
-    return key === "fetch" && !entries.inside ? this.#answer(work) : entries.run(work);
+    return key === "fetch" && !inside ? this.#answer(work) : entries.run(work, heldBack);
   }
 
   /** Runs `fetch`, whose caller expects a reply even when the commit fails. */
   async #answer(work: () => unknown): Promise<unknown> {
     try {
-      return await this.entries.run(work);
+      return await this.entries.run(work, true);
     } catch (error) {
       await this.sync();
-      if (error === this.entries.failure?.error) return errorResponse(error);
+      if (this.entries.isFailure(error)) return errorResponse(error);
       throw error;
     }
   }
 
   async #enterAlone(work: () => unknown, key: PropertyKey): Promise<unknown> {
     await this.entries.turn();
-    return await this.enter(work, key);
+    return await this.enter(work, key, true);
   }
 
   /** Runs `work` as an outermost call, whatever else is going on, and commits when it ends. */
-  async attend<T>(work: () => T | Promise<T>): Promise<T> {
-    const call = this.entries.begin();
-    try {
-      return await this.entries.cover(work);
-    } finally {
-      this.entries.end(call);
-    }
+  attend<T>(work: () => T | Promise<T>): Promise<T> {
+    return this.entries.run(async () => await work(), true);
   }
 
-  /** The commit at the end of an entry, where an override of `persist` gets its call. */
-  #commitEntry(): void {
-    const hooked = this.#overridesPersist && this.#fields && !this.persisting && !this.store.undo;
-    if (hooked && this.lifecycle.created && this.#hasChanges()) {
-      this.persisting = Promise.resolve();
-      this.persisting = this.attend(() => this.object.persist())
-        .catch(console.error)
-        .then(() => {
-          this.persisting = undefined;
-        });
-    }
-    this.commit();
-  }
-
-  #hasChanges(): boolean {
-    try {
-      return this.fields.forced.size > 0 || this.fields.changed().length > 0;
-    } catch (error) {
-      throw this.#fail(error);
-    }
-  }
-
-  /** Commits now, unless a transaction will at its end. */
-  commit(): void {
-    if (!this.store.undo) this.flush();
-  }
-
-  /** Writes all changes. If that fails, memory goes back and every running call fails. */
-  flush(write?: Write): void {
-    const fields = this.#fields ?? this.#early;
-    if (!fields || this.lifecycle.broken) return;
-    this.entries.paid();
-    let names: string[] = [];
-    try {
-      if (this.#fields) this.members.checkFixed();
-      if (this.lifecycle.created) names = fields.commit(write);
-      else this.#holdBack(fields);
-    } catch (error) {
-      throw this.#fail(error);
-    }
-    if (names.length > 0 || this.#userWrote) {
-      this.#userWrote = false;
-      for (const name of names) this.#unannounced.add(name);
-      this.#tell((plugin) => plugin.written?.(names));
-    }
-    this.announce();
-  }
-
-  /** Nothing is stored before creation. What start-up sets waits for it; a later change is refused. */
-  #holdBack(fields: Fields): void {
-    for (const field of fields.changed()) {
-      if (!this.lifecycle.starting) throw this.lifecycle.notCreated();
-      field.keepUnstored();
-    }
-  }
-
-  #fail(error: unknown): unknown {
-    this.fields.rollBack();
-    this.entries.failure = { error };
-    this.announce();
-    return error;
-  }
-
-  /** Tells plug-ins what is committed, once no transaction can take it back. Memory must equal it. */
-  announce(): void {
-    if (this.transactions.anyOpen || this.#unannounced.size === 0) return;
-    const names = [...this.#unannounced];
-    this.#unannounced.clear();
-    this.#tell((plugin) => plugin.committed?.(names));
-  }
-
-  #tell(tell: (plugin: Plugin) => void): void {
-    this.entries.cover(() => this.plugins.forEach(tell));
-  }
-
-  /** User code wrote to storage, so the fields' changes so far must be saved with that write. */
-  userWrote(): void {
-    this.#userWrote = true;
-    this.entries.owe();
+  /** The commit at the end of an entry, or of a burst with no call left to end. */
+  #commitEntry(callEnds: boolean): void {
+    // A transaction of the user's commits at its end, so that its puts stay together.
+    if (!callEnds && this.store.journal) return;
+    this.persistHook?.run(false);
+    this.commits.commit();
+    if (this.persistHook?.due) this.persistHook.run(false);
   }
 
   async sync(): Promise<void> {
@@ -258,9 +189,7 @@ export class Core {
     const names = this.fields.visible().map((field) => field.name);
     const deleted = this.store.deleteAll();
     this.fields.clear(this.lifecycle.cleared() || withDefaults);
-    for (const name of [...names, ...(this.#defaults?.names ?? [])]) this.#unannounced.add(name);
-    this.#tell((plugin) => plugin.cleared?.());
-    this.announce();
+    this.commits.cleared([...names, ...(this.#defaults?.names ?? [])]);
     await deleted;
   }
 }

@@ -29,14 +29,31 @@ type Handle =
 
 type EnvOf<T> = T extends { env: infer Env } ? Env : never;
 
-type IsHandle<T, V> =
-  IsAny<V> extends true
+/** An object with methods, as a binding is and a JSON variable is not. */
+type HasMethods<V> = V extends readonly unknown[] | string | number | boolean
+  ? false
+  : [Extract<V[keyof V], AnyFunction>] extends [never]
     ? false
-    : unknown extends V
-      ? false
-      : [V] extends [Handle]
-        ? true
-        : IsSame<V, EnvOf<T>>;
+    : true;
+
+/** Whether `V` is the type of `env` or of a binding in it. An `Env` with no names says nothing. */
+type IsFromEnv<V, Env> = string extends keyof Env
+  ? false
+  : true extends {
+        [K in keyof Env]-?:
+          | IsSame<V, Env>
+          | (IsSame<V, NonNullable<Env[K]>> extends true ? HasMethods<V> : false);
+      }[keyof Env]
+    ? true
+    : false;
+
+type IsHandle<T, V> = unknown extends V
+  ? false
+  : [NonNullable<V>] extends [never]
+    ? false
+    : [NonNullable<V>] extends [Handle]
+      ? true
+      : IsFromEnv<NonNullable<V>, EnvOf<T>>;
 
 type HiddenBy<T> = T extends { readonly [HIDDEN]: infer Names } ? Names : never;
 

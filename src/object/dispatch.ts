@@ -90,7 +90,7 @@ function admit(core: Core, init: Extras["init"]): Promise<void> | undefined {
 
 async function run(core: Core, step: Step, claim?: Claim): Promise<unknown> {
   const [op, key, args] = step;
-  const { entries, transactions } = core;
+  const { entries } = core;
   if (op === "get") {
     // Reading a field runs no user code, so no other field needs comparing.
     const field = core.fields.findClean(key);
@@ -110,11 +110,13 @@ async function run(core: Core, step: Step, claim?: Claim): Promise<unknown> {
   } catch (error) {
     result = { error };
   }
-  // Only a promise that another call's transaction resolved can have woken this call inside it.
-  if (transactions.outcome && !(await transactions.outcome)) {
-    const message = "This call was woken inside a transaction that rolled back. Call it again.";
-    result = { error: fault("ROLLED_BACK", message) };
+  try {
+    const waiting = entries.outlast(call);
+    if (waiting) await waiting;
+  } catch (error) {
+    result = { error };
   }
+  const persisting = core.persistHook?.run(true);
   if (claim) receipts?.ending(claim);
   try {
     entries.end(call);
@@ -123,7 +125,7 @@ async function run(core: Core, step: Step, claim?: Claim): Promise<unknown> {
     if (!("error" in result && op === "batch")) result = { error };
   }
   if (claim) receipts?.keep(claim, result);
-  if (core.persisting) await core.persisting;
+  if (persisting) await persisting;
   if ("error" in result) throw result.error;
   return result.value;
 }

@@ -1,3 +1,5 @@
+import { fault, HyperError, toHyperError } from "../error.js";
+
 /** A call that has started and not ended. */
 export interface Call {
   /** The clock when it started. */
@@ -6,6 +8,8 @@ export interface Call {
   readonly since: number;
   /** The last failed commit before it started. */
   readonly failure: Failure | undefined;
+  /** The transaction that it started in. */
+  readonly within: Promise<boolean> | undefined;
 }
 
 export interface Failure {
@@ -14,7 +18,9 @@ export interface Failure {
 
 export interface EntryHost {
   /** Throws if it fails. */
-  commit(): void;
+  commit(callEnds: boolean): void;
+  /** While a transaction is open, resolves to whether it committed. */
+  transaction(): Promise<boolean> | undefined;
   /** Resolves when what was written is durable. */
   sync(): Promise<void>;
   /** No running call started before `time`. */
@@ -78,8 +84,8 @@ export class Entries {
   }
 
   /** Runs `work` and commits when it ends. A synchronous `work` stays synchronous. */
-  run<T>(work: () => T): T {
-    const outer = this.#depth === 0 && this.#ticks === 0;
+  run<T>(work: () => T, knownOuter = false): T {
+    const outer = knownOuter || (this.#depth === 0 && this.#ticks === 0);
     const { failure } = this;
     let result: T;
     try {
@@ -101,8 +107,13 @@ export class Entries {
       try {
         return await result;
       } finally {
-        this.#running.delete(call);
-        this.#end(outer, call.failure);
+        const waiting = outer ? this.outlast(call) : undefined;
+        try {
+          if (waiting) await waiting;
+        } finally {
+          this.#running.delete(call);
+          this.#end(outer, call.failure);
+        }
       }
     } catch (error) {
       // The platform holds back results until writes are durable, but not exceptions.
@@ -124,9 +135,36 @@ export class Entries {
 
   begin(failure = this.failure): Call {
     const [oldest] = this.#running;
-    const call = { born: this.clock, since: oldest?.born ?? this.clock, failure };
+    const within = this.#host.transaction();
+    const call = { born: this.clock, since: oldest?.born ?? this.clock, failure, within };
     this.#running.add(call);
     return call;
+  }
+
+  /**
+   * A call that is about to end inside a transaction that it did not start in was woken by it, and
+   * its last changes share that transaction's fate. Waits for it, and rejects if it rolled back.
+   */
+  outlast(call: Call): Promise<void> | undefined {
+    const open = this.#host.transaction();
+    if (open === call.within) return undefined;
+    return open?.then((committed) => {
+      if (committed) return;
+      throw fault("ROLLED_BACK", "This call was woken inside a transaction that rolled back.");
+    });
+  }
+
+  /** A commit failed with `cause`. The calls that are running fail as they end. */
+  fail(cause: unknown): void {
+    const { message, code, status } = toHyperError(cause);
+    const lost = `A commit failed while this call ran, and undid its changes up to then. ${message}`;
+    this.failure = { error: new HyperError(lost, { code, status, cause }) };
+  }
+
+  /** Whether `error` is from the last commit that failed. */
+  isFailure(error: unknown): boolean {
+    const failed = this.failure?.error as HyperError | undefined;
+    return failed !== undefined && (error === failed || error === failed.cause);
   }
 
   /** Commits for a call from `begin`. Throws if this or an earlier commit lost its changes. */
@@ -141,7 +179,7 @@ export class Entries {
       return;
     }
     this.#stir();
-    this.#host.commit();
+    this.#host.commit(true);
     if (this.failure !== failureAtStart) throw this.failure?.error;
   }
 
@@ -154,7 +192,7 @@ export class Entries {
     if (this.#ticks === 1 && this.#owed) {
       this.#owed = false;
       try {
-        this.#host.commit();
+        this.#host.commit(false);
       } catch (error) {
         // There may be no call to fail.
         console.error(error);

@@ -42,11 +42,17 @@ export class FieldKeys {
     for (const [key, value] of entries) {
       const field = this.find(key);
       if (!field) refuseLibraryKey(key);
+      else if (this.undo && field.read() instanceof HyperMap) {
+        const message = `A storage transaction cannot replace ${field.label}, a HyperMap. Use this.transaction().`;
+        throw fault("IN_TRANSACTION", message);
+      }
       // The platform has its own rules for `undefined`, and none of them writes.
       if (!field || value === undefined) rest.push([key as string, value]);
       else
         changes.set(field, value === ABSENT || value === field.value ? value : own(field, value));
     }
+    // The platform would refuse such a value only after the fields had changed.
+    if (changes.size > 0) structuredClone(rest.filter(([, value]) => value !== ABSENT));
     let existed = 0;
     for (const [field, value] of changes) {
       if (field.value !== ABSENT) existed++;
@@ -56,8 +62,15 @@ export class FieldKeys {
       }
       field.hold(value);
     }
-    if (changes.size > 0) this.#core.commit();
-    if (rest.length > 0) this.#core.userWrote();
+    const { commits, store, lifecycle, isOpen } = this.#core;
+    for (const [key] of isOpen ? [] : rest) {
+      if (store.backend.get(key) === undefined) lifecycle.seeded.add(key);
+    }
+    if (changes.size > 0 && !this.undo) commits.commit();
+    if (rest.length > 0) {
+      store.beforeUserWrite(rest.map(([key]) => key));
+      commits.userWrote();
+    }
     return { rest, existed };
   }
 
@@ -66,8 +79,8 @@ export class FieldKeys {
     const { start, startAfter, end, reverse } = options;
     const core = this.#core;
     // A listing shows a field only if it has a row.
-    if (core.store.sqlite) core.flush();
-    else core.commit();
+    if (core.store.sqlite) core.commits.flush();
+    else core.commits.commit();
     // One row more than the limit, in case `persisted` is among them.
     const base =
       options.limit && options.limit > 0 ? { ...options, limit: options.limit + 1 } : options;

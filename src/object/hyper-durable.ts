@@ -78,7 +78,8 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
   async persist(): Promise<void> {
     const core = coreOf(this);
     if (!core.isOpen) await core.lifecycle.opened;
-    core.commit();
+    core.commits.commit();
+    if (core.persistHook) core.persistHook.due = false;
   }
 
   /** The stored fields as a plain object, with a Map for each HyperMap. */

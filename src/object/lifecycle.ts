@@ -1,4 +1,5 @@
-import { fault, type HyperError } from "../error.js";
+import { fault, type HyperError, messageOf } from "../error.js";
+import { THROWN_IN_BLOCK } from "../protocol.js";
 import { native } from "../storage/native.js";
 import { Write } from "../storage/store.js";
 import type { Core } from "./core.js";
@@ -21,6 +22,8 @@ export class Lifecycle {
   starting = true;
   /** Why this wake cannot work. Every entry throws it. */
   broken: Failure | undefined;
+  /** Keys that the constructor added. They are no sign of data from an earlier deploy. */
+  readonly seeded = new Set<string>();
   readonly #core: Core;
   readonly #migrations: Migrations;
   /** How many callbacks start-up still waits for, its own included. */
@@ -69,7 +72,7 @@ export class Lifecycle {
     core.findDefaults();
     if (this.created) {
       const old = core.storedFields();
-      if (!old.fields.anyStored) this.#migrations.markNew();
+      if (!old.fields.anyStored(this.seeded)) this.#migrations.markNew();
       if (this.#migrations.run(old)) await preload();
     }
     core.openFields();
@@ -86,7 +89,11 @@ export class Lifecycle {
       if (!this.broken) {
         const call = core.entries.begin();
         // The callback's own error resets the object, as on a plain Durable Object.
-        value = await core.entries.cover(callback);
+        try {
+          value = await core.entries.cover(callback);
+        } catch (cause) {
+          throw new Error(messageOf(cause) + THROWN_IN_BLOCK, { cause });
+        }
         try {
           core.entries.end(call);
         } catch (error) {
@@ -184,7 +191,7 @@ export class Lifecycle {
         this.#migrations.markNew();
         this.#migrations.run();
         await core.object.onCreate?.(input);
-        core.flush(this.#listing());
+        core.commits.flush(this.#listing());
       });
       await this.#start();
     });

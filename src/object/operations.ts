@@ -14,7 +14,10 @@ function instanceOf(core: Core): Instance {
 }
 
 function unreachable(key: string): HyperError {
-  return fault("FORBIDDEN", `Property ${key} is internal, and no caller may reach it`);
+  return fault(
+    "FORBIDDEN",
+    `Property ${key} is internal (a hook, a handler or a binding), and no caller may reach it`,
+  );
 }
 
 function missing(key: string): HyperError {
@@ -63,9 +66,11 @@ function setterTarget(core: Core, key: string): string | undefined {
   if (!key.startsWith("set") || !initial || initial !== initial.toUpperCase()) return undefined;
   const name = key.slice(3);
   const lowered = initial.toLowerCase() + name.slice(initial.length);
-  if (lowered in core.object) return lowered;
+  const exists = (one: string): boolean =>
+    one in core.object || core.fields.find(one) !== undefined;
+  if (exists(lowered)) return lowered;
   const isAcronym = /^[A-Z]{2}[A-Z\d_]*$/.test(name);
-  return name in core.object || isAcronym ? name : lowered;
+  return exists(name) || isAcronym ? name : lowered;
 }
 
 function call(core: Core, key: string, args: unknown[]): unknown {

@@ -8,6 +8,8 @@ export class Transactions {
   /** While one of the library's is open: resolves to whether the outermost one committed. */
   outcome: Promise<boolean> | undefined;
   readonly #core: Core;
+  /** The transactions asked for inside the innermost open one, which it waits for. */
+  #inner: Promise<unknown>[] | undefined;
 
   constructor(core: Core) {
     this.#core = core;
@@ -35,44 +37,60 @@ export class Transactions {
 
   /** Commits all that `work` does, or takes it all back in storage and in memory. */
   run<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    const core = this.#core;
-    const { store, entries } = core;
-    return this.alone(async () => {
-      // What came before, a neighbour's changes too, is not this transaction's to take back.
-      core.flush();
-      const outermost = !store.undo && Promise.withResolvers<boolean>();
-      if (outermost) this.outcome = outermost.promise;
-      store.undo ??= [];
-      const { undo, journal } = store;
-      const start = { undo: undo.length, journal: journal?.length ?? 0 };
-      const { failure } = entries;
-      let committed = false;
+    const done = this.alone(() => this.#attempt(work));
+    this.#inner?.push(done.catch(() => {}));
+    return done;
+  }
 
-      let value: T | undefined;
-      const attempt = async (): Promise<void> => {
-        value = await entries.cover(work);
-        if (entries.failure !== failure) throw (entries.failure as Failure).error;
-        core.flush();
-      };
+  async #attempt<T>(work: () => T | PromiseLike<T>): Promise<T> {
+    const core = this.#core;
+    const { store, entries, commits } = core;
+    // What came before, a neighbour's changes too, is not this transaction's to take back.
+    commits.flush();
+    const outermost = !store.undo && Promise.withResolvers<boolean>();
+    if (outermost) this.outcome = outermost.promise;
+    store.undo ??= [];
+    const { undo, journal } = store;
+    const start = { undo: undo.length, journal: journal?.length ?? 0, inner: this.#inner };
+    const { failure } = entries;
+    let committed = false;
+
+    const inner: Promise<unknown>[] = [];
+    this.#inner = inner;
+    let value: T | undefined;
+    const body = async (): Promise<void> => {
       try {
-        await (store.sqlite ? store.storage.transaction(attempt) : attempt());
-        committed = true;
-        return value as T;
-      } catch (error) {
-        for (const step of undo.splice(start.undo).reverse()) step();
-        journal?.splice(start.journal);
-        core.fields.rollBack();
-        // A commit that failed in here lost nothing of any other call's.
-        entries.failure = failure;
-        throw error;
+        value = await entries.cover(work);
       } finally {
-        if (outermost) {
-          store.undo = this.outcome = undefined;
-          outermost.resolve(committed);
-          core.announce();
-        }
+        // One that is still queued would otherwise run, and commit, after this one has ended.
+        for (const transaction of inner) await transaction;
       }
-    });
+      if (entries.failure !== failure) throw (entries.failure as Failure).error;
+      commits.flush();
+    };
+    try {
+      await (store.sqlite ? store.storage.transaction(body) : body());
+      committed = true;
+      return value as T;
+    } catch (error) {
+      const undone = undo
+        .splice(start.undo)
+        .reverse()
+        .map((step) => step());
+      journal?.splice(start.journal);
+      core.fields.rollBack();
+      // A commit that failed in here lost nothing of any other call's.
+      entries.failure = failure;
+      if (!store.sqlite) await Promise.all(undone);
+      throw error;
+    } finally {
+      this.#inner = start.inner;
+      if (outermost) {
+        store.undo = this.outcome = undefined;
+        outermost.resolve(committed);
+        commits.announce();
+      }
+    }
   }
 
   /**

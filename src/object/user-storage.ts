@@ -1,5 +1,6 @@
 import { fault } from "../error.js";
 import { ABSENT } from "../state/shelf.js";
+import { scan } from "../storage/backend.js";
 import { compareKeys } from "../storage/layout.js";
 import { native, replaceMethods } from "../storage/native.js";
 import type { Core } from "./core.js";
@@ -22,11 +23,9 @@ export function guardStorage(core: Core): void {
     return (rolledBack) => {
       keys.undo = outer;
       ended(rolledBack);
-      if (!rolledBack) outer?.push(...undo);
-      else {
-        for (const step of undo.reverse()) step();
-        if (undo.length > 0) core.commit();
-      }
+      if (rolledBack) for (const step of undo.reverse()) step();
+      else outer?.push(...undo);
+      if (!outer && undo.length > 0) core.commits.commit();
       // What was committed inside is announced by the next commit.
       core.entries.owe();
     };
@@ -51,7 +50,7 @@ export function guardStorage(core: Core): void {
             });
             const value = await closure(txn);
             // The transaction is durable by itself, so the fields' changes must be in it.
-            core.commit();
+            core.commits.commit();
             return value;
           });
         } catch (error) {
@@ -91,7 +90,8 @@ function guardAsync(
         if (name === "deleteAlarm") return;
         throw fault("BAD_CONFIG", "setAlarm() would cancel the Scheduler's alarm. Use a job.");
       }
-      core.userWrote();
+      core.store.beforeUserWrite([]);
+      core.commits.userWrote();
       return await platform[name](...args);
     };
   };
@@ -156,7 +156,7 @@ function guardSync(core: Core, keys: FieldKeys, storage: DurableObjectStorage): 
     *list(options: SyncKvListOptions = {}) {
       let left = options.limit ?? Infinity;
       for (const range of keys.ranges(options)) {
-        for (const row of kv.list(range)) {
+        for (const row of scan(core.store.backend, range)) {
           for (const entry of keys.listed([row])) {
             yield entry;
             if (--left === 0) return;
@@ -175,7 +175,7 @@ function guardSync(core: Core, keys: FieldKeys, storage: DurableObjectStorage): 
   const sql = native(storage.sql);
   replaceMethods(storage.sql, {
     exec(query: string, ...bindings: unknown[]) {
-      if (!ONE_SELECT.test(query)) core.userWrote();
+      if (!ONE_SELECT.test(query)) core.commits.userWrote();
       return sql.exec(query, ...bindings);
     },
   });

@@ -16,7 +16,7 @@ export interface Subscription<Data = unknown> {
   /** JSON that a payload must contain. */
   readonly filter?: unknown;
   /** Anything that `onPublish` will need. */
-  readonly data?: Data;
+  readonly data: Data;
 }
 
 /** A WebSocket in a room. All that it adds survives hibernation. */

@@ -111,20 +111,14 @@ export class Host implements Plugin {
   /** Runs `work` as a call of its own, once the object takes calls, and commits. */
   async #enter<T>(work: () => T | Promise<T>): Promise<T> {
     const core = this.#core;
-    const { lifecycle, transactions } = core;
-    // Start-up and a transaction may themselves be waiting for this call.
-    const around = transactions.outcome;
+    const { lifecycle } = core;
+    // Start-up may itself be waiting for this call.
     while (!lifecycle.starting) {
       const waiting = lifecycle.busy ?? lifecycle.admit();
       if (!waiting) break;
       await waiting;
     }
-    return await core.attend(async () => {
-      const value = await work();
-      const { outcome } = transactions;
-      if (!outcome || outcome === around || (await outcome)) return value;
-      throw fault("ROLLED_BACK", "This call ended inside a transaction that rolled back.");
-    });
+    return await core.attend(work);
   }
 
   /** Runs a hook that has no caller to fail, and hands what it throws to `onError`. */

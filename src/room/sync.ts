@@ -27,7 +27,7 @@ export class Sync {
 
   /** Gives a new client the state, and every patch from then on. */
   join(socket: WebSocket): void {
-    this.#core.commit();
+    this.#core.commits.commit();
     this.#sent ??= this.#read();
     attach(socket, { shape: this.#shape });
     sendFrame([socket], ["state", this.#sent]);

@@ -3,12 +3,12 @@ import { LIMITS } from "../limits.js";
 import { fieldKey, isMarked, KIND, type MapRow, pagePrefix } from "../storage/layout.js";
 import { Write } from "../storage/store.js";
 import { HyperMap, SHELF } from "./hyper-map.js";
-import { copy, isObject } from "./kinds.js";
+import { isObject } from "./kinds.js";
 import { Pager, type PagerLimits } from "./pager.js";
 import { isIndex, type Part, restorePart } from "./parts.js";
 import { damaged, indexRow, readParts, writeParts } from "./rows.js";
 import { ABSENT, type Host, Shelf } from "./shelf.js";
-import { record, snapshotOf } from "./snapshot.js";
+import { rebuild, record, snapshotOf } from "./snapshot.js";
 import { explain } from "./storable.js";
 
 /** In place of a value: it is in storage and has not been read. */
@@ -183,6 +183,12 @@ export class Field {
     const { last } = this;
     const old = last.stored || !store ? last.part : undefined;
 
+    if (this.wantsMap && value != null && value !== ABSENT && !(value instanceof HyperMap)) {
+      throw fault(
+        "UNSTORABLE",
+        `Cannot store ${this.label}: it must hold a HyperMap, or be set to a Map through a stub.`,
+      );
+    }
     if (value === ABSENT || this.#host.isUnstored(value)) {
       if (value === last.value) return last;
       writeParts(write, name, old, undefined);
@@ -205,11 +211,14 @@ export class Field {
   }
 
   /** Adds the field's first row to `write` although it has not changed. */
-  rewrite(write: Write): void {
-    const value = this.#load();
-    const { part, shelf } = this.last;
-    const row = shelf ? headRow(shelf) : isIndex(part) ? indexRow(part) : copy(value);
-    write.rows.set(fieldKey(this.name), row);
+  rewrite(write: Write, planned: Committed): void {
+    this.#load();
+    const { part, shelf } = planned.value === UNLOADED ? this.last : planned;
+    if (shelf) write.rows.set(fieldKey(this.name), headRow(shelf));
+    else if (part) {
+      const row = isIndex(part) ? indexRow(part) : rebuild(part.snapshot)[0];
+      write.rows.set(fieldKey(this.name), row);
+    }
   }
 
   #planMap(write: Write, value: HyperMap, store: boolean): Committed {
@@ -237,7 +246,7 @@ export class Field {
     }
     const restored = part ? restorePart(part)[0] : value;
     // A Map that was on its way to becoming a HyperMap sets out again at its next use.
-    const converts = this.wantsMap && stored && restored instanceof Map;
+    const converts = this.wantsMap && stored && !shelf;
     this.hold(converts ? UNLOADED : restored);
   }
 }

@@ -117,9 +117,10 @@ export class Fields {
     return field.isChanged() ? undefined : field;
   }
 
-  /** Whether a row was found for any field. */
-  get anyStored(): boolean {
-    return [...this.#all.values()].some((field) => field.last.stored && isListed(field.name));
+  /** Whether any field has a row, apart from these. */
+  anyStored(except?: ReadonlySet<string>): boolean {
+    const counts = ({ name, last }: Field) => last.stored && isListed(name) && !except?.has(name);
+    return [...this.#all.values()].some(counts);
   }
 
   /** The fields on the object that storage has, or will have. */
@@ -155,7 +156,7 @@ export class Fields {
       const listed = isListed(name);
       const committed = field.plan(write, listed || field.last.stored || field.isChanged());
       if (this.forced.has(name) && committed.stored && write.count === before) {
-        field.rewrite(write);
+        field.rewrite(write, committed);
       }
       if (write.count > before) written.push(name);
       if (committed !== field.last) next.set(field, committed);
@@ -227,19 +228,25 @@ export class Fields {
 
   /** Takes memory back to the last commit. */
   rollBack(): void {
-    // Each name that `isField` refuses is removed as it is refused.
+    this.#abandon();
+    for (const field of this.#all.values()) field.rollBack();
+  }
+
+  /** Finds every field, and gives up the next commit's forced writes. */
+  #abandon(): void {
     for (const name of Object.keys(this.#owner)) {
       try {
         this.#discoverOne(name);
-      } catch {}
+      } catch {
+        // A name that `isField` refuses is removed as it is refused.
+      }
     }
-    for (const field of this.#all.values()) field.rollBack();
     this.forced.clear();
   }
 
   /** Forgets all that was stored. The defaults come back if asked for, and plug-ins' always do. */
   clear(withDefaults: boolean): void {
-    this.rollBack();
+    this.#abandon();
     for (const field of this.#all.values()) {
       const { shelf } = field.last;
       if (shelf) shelf.closed = () => dropped(field.label);

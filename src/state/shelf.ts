@@ -1,5 +1,6 @@
 import { fault, type HyperError } from "../error.js";
 import { LIMITS } from "../limits.js";
+import { scan } from "../storage/backend.js";
 import { checkKey, compareKeys, mapPrefix } from "../storage/layout.js";
 import type { Store, Write } from "../storage/store.js";
 import { copy, isObject } from "./kinds.js";
@@ -36,10 +37,9 @@ interface Slot {
   usedAt: number;
 }
 
-/** Storage allows one open cursor, so iteration reads this many rows at a time. */
-const ROWS_PER_READ = 64;
-/** Under this many entries, none is let go while any call runs. */
+/** While its entries are this few and this light, none is let go if any call runs. */
 const FEW_SLOTS = 1000;
+const FEW_BYTES = 1024 * 1024;
 const SLOT_BYTES = 48;
 
 /** The rows of one HyperMap, and the entries that are in memory. An entry's row is `[value]`. */
@@ -48,6 +48,7 @@ export class Shelf {
   readonly #prefix: string;
   readonly #slots = new Map<string, Slot>();
   #tracked = 0;
+  #releases = 0;
   size: number;
   committedSize: number;
   host: Host | undefined;
@@ -87,7 +88,7 @@ export class Shelf {
     if (this.#tracked > LIMITS.trackedBytes) {
       throw fault(
         "TOO_LARGE",
-        `The running calls have read more than ${LIMITS.trackedBytes} bytes of one HyperMap. Use list() to read a part in each call.`,
+        `The running calls have read more than ${LIMITS.trackedBytes} bytes of one HyperMap. Use list() to read a part in each call, and let long calls and waitUntil end.`,
       );
     }
     return this.#track(key, value, usedAt).value;
@@ -132,22 +133,18 @@ export class Shelf {
     for (const key of added.reverse()) if (isLive(key)) yield [key];
   }
 
-  *#rows({ prefix = "", start = "", end, limit, reverse = false }: ListOptions) {
+  *#rows(options: ListOptions): Generator<[key: string, row: unknown]> {
+    if (!this.stored || !this.host) return;
+    const { prefix = "", start = "", end, limit = Infinity, reverse = false } = options;
     const base = this.#prefix;
-    const range: SyncKvListOptions & { prefix: string } = {
-      prefix: base + prefix,
-      start: base + start,
-      limit: Math.min(limit || ROWS_PER_READ, ROWS_PER_READ),
-      reverse,
-    };
+    const range: SyncKvListOptions = { prefix: base + prefix, start: base + start, limit, reverse };
     if (end !== undefined) range.end = base + end;
-    while (this.stored && this.host) {
-      const rows = this.host.store.backend.list(range);
-      for (const [key, row] of rows) yield [key.slice(base.length), row] as const;
-      const last = rows.at(-1)?.[0];
-      if (last === undefined || rows.length !== range.limit) return;
-      if (reverse) range.end = last;
-      else range.start = `${last}\0`;
+    const releases = this.#releases;
+    for (const [stored, row] of scan(this.host.store.backend, range)) {
+      const key = stored.slice(base.length);
+      // An iterator can outlive its call, and a row that it read ahead may have changed since.
+      const current = releases === this.#releases ? row : this.#row(key);
+      if (current !== undefined) yield [key, current];
     }
   }
 
@@ -207,12 +204,14 @@ export class Shelf {
 
   /** Lets go of the stored entries that were last used before `time`, which is Infinity when idle. */
   release(time: number): void {
-    if (!this.stored || (time !== Infinity && this.#slots.size < FEW_SLOTS)) return;
+    const few = this.#slots.size < FEW_SLOTS && this.#tracked < FEW_BYTES;
+    if (!this.stored || (few && time !== Infinity)) return;
     for (const [key, { value, snapshot, usedAt, weight }] of this.#slots) {
       if (time !== Infinity && usedAt >= time) continue;
       if (snapshot ? isEqual(value, snapshot) : value === ABSENT) {
         this.#slots.delete(key);
         this.#tracked -= weight;
+        this.#releases++;
       }
     }
   }

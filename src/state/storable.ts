@@ -10,6 +10,9 @@ export function storableKind(value: unknown, depth: number): Kind {
   const kind = kindOf(value);
   if (!kind) {
     if (!isObject(value)) throw new Flaw(`it is a ${typeof value}`);
+    if (Reflect.get(value, Symbol.toStringTag) === "HyperMap") {
+      throw new Flaw("it is a HyperMap, which must be a field itself");
+    }
     const name = Object.getPrototypeOf(value).constructor?.name || "a class";
     throw new Flaw(`it is an instance of ${name}, and storage would drop its methods`);
   }

@@ -14,7 +14,7 @@ export interface Backend {
   /** Makes these keys and all pages readable, where reading is asynchronous. */
   preload?(keys: string[]): Promise<void>;
   get(key: string): unknown;
-  list(options: SyncKvListOptions & { prefix: string }): [string, unknown][];
+  list(options: SyncKvListOptions): [string, unknown][];
   write(changes: Rows): void;
   /** Drops what `preload` read. */
   forget?(): void;
@@ -31,6 +31,21 @@ export function inCalls<T>(items: T[]): T[][] {
   return calls;
 }
 
+/** The platform allows one open cursor, so a scan reads this many rows at a time. */
+const ROWS_PER_READ = 64;
+
+/** The rows of a range on SQLite, however many. `limit` is only a hint of how many will be used. */
+export function* scan(backend: Backend, options: SyncKvListOptions): Generator<[string, unknown]> {
+  const range = { ...options, limit: Math.min(options.limit ?? Infinity, ROWS_PER_READ) };
+  for (;;) {
+    const rows = backend.list(range);
+    yield* rows;
+    const last = rows.at(-1)?.[0];
+    if (last === undefined || rows.length < range.limit) return;
+    Object.assign(range, range.reverse ? { end: last } : { start: undefined, startAfter: last });
+  }
+}
+
 export function hasSqlite(storage: DurableObjectStorage): boolean {
   try {
     return storage.sql.databaseSize >= 0;
@@ -44,16 +59,14 @@ export function sqliteBackend(storage: DurableObjectStorage): Backend {
   const list: Backend["list"] = (options) => [...kv.list(options)];
   const write = ({ drops, rows }: Rows): void => {
     for (const prefix of drops) {
-      for (let found = 1; found > 0; ) {
-        found = list({ prefix, limit: 32 }).map(([key]) => kv.delete(key)).length;
-      }
+      for (const [key] of scan(backend, { prefix })) kv.delete(key);
     }
     for (const [key, row] of rows) {
       if (row === undefined) kv.delete(key);
       else kv.put(key, row);
     }
   };
-  return {
+  const backend: Backend = {
     get: kv.get,
     list,
     write(changes) {
@@ -62,12 +75,13 @@ export function sqliteBackend(storage: DurableObjectStorage): Backend {
       else native(storage).transactionSync(() => write(changes));
     },
   };
+  return backend;
 }
 
 export function keyValueBackend(ctx: DurableObjectState): Backend {
   const storage = native(ctx.storage);
   const loaded = new Map<string, unknown>();
-  const list: Backend["list"] = ({ prefix }) =>
+  const list: Backend["list"] = ({ prefix = "" }) =>
     [...loaded].filter(([key]) => key.startsWith(prefix));
   // Memory has moved on by the time a write fails, so only a restart brings the two together.
   const abort = (error: unknown): void => ctx.abort(`A commit failed: ${error}`);

@@ -31,7 +31,7 @@ export class Store {
   meta: Meta = { format: FORMAT };
   storedMeta: Meta | undefined;
   /** While one of the library's transactions is open: how to take back each `assign`. */
-  undo: (() => void)[] | undefined;
+  undo: (() => unknown)[] | undefined;
   /** While one of the user's own is open: the writes to repeat if it rolls back. */
   journal: Rows[] | undefined;
 
@@ -98,6 +98,21 @@ export class Store {
       this.undo.push(() => Object.assign(target, Object.fromEntries(before)));
     }
     Object.assign(target, changes);
+  }
+
+  /**
+   * Call before user code changes these keys or the alarm. The key-value back end has no
+   * transaction that covers them, so an `onCreate` that fails has to put them back.
+   */
+  beforeUserWrite(keys: string[]): void {
+    if (this.sqlite || !this.undo) return;
+    const { storage } = this;
+    const before = Promise.all([storage.get(keys), storage.getAlarm()]);
+    this.undo.push(async () => {
+      const [rows, alarm] = await before;
+      this.backend.write({ drops: [], rows: new Map(keys.map((key) => [key, rows.get(key)])) });
+      await (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));
+    });
   }
 
   deleteAll(): Promise<unknown> {

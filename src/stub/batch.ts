@@ -25,7 +25,9 @@ export function recordBatch(build: (batch: unknown) => unknown): Step[] {
   if (!Array.isArray(tokens) || !tokens.every((one) => steps.has(one))) {
     throw fault("BAD_REQUEST", "The callback of $batch must return an array of its own steps.");
   }
-  for (const one of tokens) unreturned.delete(one);
+  for (const one of tokens) {
+    if (!unreturned.delete(one) && typeof one !== "function") throw misuse("be returned twice");
+  }
   if (unreturned.size > 0) throw misuse("be left out of the returned array");
   return tokens.map((one) => steps.get(one) as Step);
 }

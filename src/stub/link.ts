@@ -1,5 +1,6 @@
-import { fault, toHyperError } from "../error.js";
-import { type Envelope, type Extras, fromWire, type Step } from "../protocol.js";
+import { fault, messageOf, toHyperError } from "../error.js";
+import { type Envelope, type Extras, fromWire, type Step, THROWN_IN_BLOCK } from "../protocol.js";
+import { copy } from "../state/kinds.js";
 import { answered, type RetryOptions, retry } from "./retry.js";
 
 /** As much of the platform's stub as the library uses. */
@@ -49,8 +50,10 @@ export class Link {
     if (init) extras.init = init;
     if (once !== undefined) extras.once = once;
     else if (options) Object.assign(extras, { once: crypto.randomUUID(), unique: true });
-    const attempt = (): Promise<unknown> => this.#attempt(step, extras);
-    return extras.once === undefined ? attempt() : retry(attempt, options);
+    if (extras.once === undefined) return this.#attempt(step, extras);
+    // Every try must send the arguments as they are now.
+    const message = copy([step, extras] as const);
+    return retry(() => this.#attempt(...message), options);
   }
 
   async #attempt(step: Step, extras: Extras): Promise<unknown> {
@@ -58,7 +61,9 @@ export class Link {
     try {
       envelope = await this.#use((native) => native.__hyper(...step, extras));
     } catch (thrown) {
-      const error = toHyperError(thrown, "PLATFORM");
+      const byUser = messageOf(thrown).endsWith(THROWN_IN_BLOCK);
+      const error = toHyperError(thrown, byUser ? "THROWN" : "PLATFORM");
+      if (byUser) answered.add(error);
       if (!/implement.*__hyper/.test(error.message)) throw error;
       throw fault("BAD_CONFIG", "This object's class does not extend HyperDurable.", {
         cause: thrown,

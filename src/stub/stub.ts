@@ -38,52 +38,57 @@ export function createStub(link: Link, neverRead: NeverRead, mode: Mode = {}): o
     },
     $init(input: unknown) {
       const creating: Mode = { ...mode, init: [input] };
-      const create = lazy(async () => {
-        link.sendEarlierReads();
-        await link.send(["init", "", []], creating);
-        return stub;
-      });
-      // Unlike any other stub, this one can be awaited.
+      const create = ahead(link, () => link.send(["init", "", []], creating).then(() => stub));
+      link.undecided.add(create);
+      // Unlike any other stub, this one can be awaited. If it is used instead, that call creates.
+      const awaitable = thenable(create);
       const next = createStub(link, neverRead, creating);
-      return new Proxy(next, { get: (_, key) => Reflect.get(key in create ? create : next, key) });
+      return new Proxy(next, {
+        get(_, key) {
+          if (Object.hasOwn(awaitable, key)) return Reflect.get(awaitable, key);
+          link.undecided.delete(create);
+          return Reflect.get(next, key);
+        },
+      });
     },
   };
 
   /** Both a read and a call, since only the object knows which the name is. */
   const member = (name: string): unknown => {
-    let reading: Promise<unknown> | undefined;
-    const read = (): Promise<unknown> => {
-      link.undecided.delete(read);
-      if (!reading) {
-        reading = link.send(["get", name, []], mode);
-        // A read that was sent ahead may never be awaited.
-        reading.catch(() => {});
-      }
-      return reading;
-    };
+    const read = ahead(link, () => link.send(["get", name, []], mode));
     if (!neverRead(name) && !PROBES.test(name)) link.undecided.add(read);
     const call = (...args: unknown[]): Promise<unknown> => {
       link.undecided.delete(read);
       return send(["call", name, args]);
     };
-    return Object.assign(call, lazy(read));
+    return Object.assign(call, thenable(read));
   };
 
   const stub = surface<object>(own, member);
   return stub;
 }
 
-/** A promise's methods, which start `work` at their first use. */
-function lazy<T>(work: () => Promise<T>): Omit<Promise<T>, symbol> {
-  let started: Promise<T> | undefined;
-  const promise = (): Promise<T> => {
-    started ??= work();
-    return started;
+/** A message that is sent once: when it is awaited, or ahead of a later call. */
+function ahead<T>(link: Link, send: () => Promise<T>): () => Promise<T> {
+  let sent: Promise<T> | undefined;
+  const start = (): Promise<T> => {
+    link.undecided.delete(start);
+    if (!sent) {
+      sent = send();
+      // One that was sent ahead may never be awaited.
+      sent.catch(() => {});
+    }
+    return sent;
   };
+  return start;
+}
+
+/** The methods of the promise that `start` gives. */
+function thenable<T>(start: () => Promise<T>): Omit<Promise<T>, symbol> {
   return {
-    // biome-ignore lint/suspicious/noThenProperty: awaiting is what starts the work
-    then: (resolved, rejected) => promise().then(resolved, rejected),
-    catch: (rejected) => promise().catch(rejected),
-    finally: (settled) => promise().finally(settled),
+    // biome-ignore lint/suspicious/noThenProperty: awaiting is what sends the message
+    then: (resolved, rejected) => start().then(resolved, rejected),
+    catch: (rejected) => start().catch(rejected),
+    finally: (settled) => start().finally(settled),
   };
 }

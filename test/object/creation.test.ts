@@ -71,6 +71,32 @@ describe.each(BACKENDS)("onCreate on %s", (backend) => {
     expect(await stub.$init("bob").toObject()).toEqual({ owner: "bob", notes: ["created"] });
   });
 
+  it("takes back the keys and the alarm that it wrote before it threw", async () => {
+    const { stub, onDisk } = spawnOpen(
+      class extends Open {
+        async onCreate() {
+          await this.storage.put({ added: 1, old: 2 });
+          await this.storage.put("old", 3);
+          await this.storage.setAlarm(4e12);
+          throw new Error("no");
+        }
+      },
+      backend,
+    );
+    await onDisk((storage) => storage.put("old", 1));
+    await failure(stub.$init());
+    const left = await onDisk(async (storage) => [
+      [...(await storage.list())],
+      await storage.getAlarm(),
+    ]);
+    expect(left).toEqual([[["old", 1]], null]);
+  });
+
+  it("creates before a call that is written after $init", async () => {
+    const { stub } = spawnOpen(accountClass().Account, backend);
+    expect((await Promise.all([stub.$init("ann"), stub.greet()]))[1]).toBe("Hello ann");
+  });
+
   it("counts fields from before it as created, and a constructor's writes not", async () => {
     const { Account } = accountClass();
     class Writing extends Account {

@@ -227,3 +227,18 @@ describe("commits", () => {
     expect((await rows()).get("count")).toBe(1);
   });
 });
+
+it("fails a raw call whose commit fails, when it had to wait for onStart", async () => {
+  let tries = 0;
+  const { callRaw } = spawnOpen(
+    class extends Open {
+      onStart() {
+        if (tries++ === 0) throw new Error("down");
+      }
+    },
+  );
+  await expect(callRaw(() => {})).rejects.toThrow("down");
+  await expect(callRaw((self) => Reflect.set(self, "bad", [Symbol()]))).rejects.toThrow(
+    /Cannot store/,
+  );
+});

@@ -110,3 +110,43 @@ it.each([
   const { stub } = spawnOpen(Object.assign(class extends Duck {}, { options }));
   expect((await failure(stub.name)).message).toMatch(message);
 });
+
+it("stores the field, and not the object that it replaced, when a write is forced", async () => {
+  const { call, stub, woken } = spawnOpen(Duck);
+  await stub.setFoods(["kelp"]);
+  await call((self) => {
+    const old = self.foods;
+    self.foods = [...old];
+    old.length = 0;
+    self.state.dirty.add("foods");
+  });
+  expect(await woken((self) => self.foods)).toEqual(["kelp"]);
+});
+
+it("leaves a value that was taken before reset as it is", async () => {
+  const { call } = spawnOpen(Duck);
+  const drain = (self) => {
+    const { foods } = self;
+    foods.push("last");
+    return self.reset().then(() => foods);
+  };
+  expect(await call(drain)).toEqual(["last"]);
+});
+
+it("calls an override of persist for every way to change, and lets it call back", async () => {
+  const seen = [];
+  const object = spawnOpen(
+    class extends Duck {
+      async persist() {
+        seen.push(await object.raw().__hyper("get", "shout", []));
+      }
+      get shout() {
+        return this.name.toUpperCase();
+      }
+    },
+  );
+  await object.call((self) => self.transaction(() => Reflect.set(self, "name", "a")));
+  await object.stub.$batch((b) => [b.setName("b")]);
+  await Promise.all([object.stub.setName("c"), object.stub.setName("d")]);
+  expect([seen.slice(0, 2), seen.length, seen[3]]).toEqual([["A", "B"], 4, "D"]);
+});

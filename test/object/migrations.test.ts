@@ -64,6 +64,19 @@ describe.each(BACKENDS)("migrations of fields on %s", (backend) => {
     expect(await woken()).toEqual({ name: "new", euros: 2 });
   });
 
+  it("are skipped by a new object whose constructor seeds a field's key", async () => {
+    const { stub } = spawnOpen(
+      class extends withSteps(reshape) {
+        constructor(ctx, env) {
+          super(ctx, env);
+          ctx.storage.put("euros", 5);
+        }
+      },
+      backend,
+    );
+    expect(await stub.euros).toBe(5);
+  });
+
   it.each([
     [[reshape, reshape], /5 is a duplicate id/],
     [[reshape, { ...reshape, id: 1 }], /1 is out of order after 5/],

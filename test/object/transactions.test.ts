@@ -140,6 +140,25 @@ describe("transaction", () => {
     expect((await woken).code).toBe("ROLLED_BACK");
   });
 
+  it("fails a raw call that it woke in the same way", async () => {
+    const { call, callRaw } = spawnOpen(Bank);
+    let wake;
+    const woken = callRaw((self) =>
+      new Promise((resolve) => (wake = resolve)).then(() => self.total++),
+    ).catch(String);
+    await vi.waitFor(() => expect(wake).toBeDefined());
+    await failure(call((self) => self.transaction(() => io(5, wake()).then(no))));
+    expect(await woken).toMatch(/rolled back/);
+  });
+
+  it("takes back an inner transaction that was still queued when it threw", async () => {
+    const { call, woken } = spawnOpen(Bank);
+    const both = (self) =>
+      Promise.all([self.transaction(no), self.transaction(() => self.changeAll())]);
+    await failure(call((self) => self.transaction(() => both(self))));
+    expect(await woken(all)).toEqual(BEFORE);
+  });
+
   it("refuses destroy, reset and deleteAll", async () => {
     const { call, woken } = spawnOpen(Bank);
     for (const wipe of [(s) => s.destroy(), (s) => s.reset(), (s) => s.storage.deleteAll()]) {

@@ -1,3 +1,4 @@
+import { HyperMap } from "hyper-durable";
 import { describe, expect, it } from "vitest";
 import { BACKENDS, failure, io } from "../support/objects.js";
 import { Open, records, spawnOpen } from "../support/open.js";
@@ -93,6 +94,12 @@ describe.each(BACKENDS)("the user's storage calls on %s", (backend) => {
     expect(await woken()).toEqual({ count: 0, items: [] });
   });
 
+  it("change no field when another value of the same put is refused", async () => {
+    const { call, stub } = spawnOpen(Converted, backend);
+    await failure(call((self) => self.storage.put({ count: 5, other: () => {} })));
+    expect(await stub.count).toBe(0);
+  });
+
   it("reset the object with deleteAll", async () => {
     const { call, stub, rows } = spawnOpen(Converted, backend);
     await stub.setCount(4);
@@ -160,5 +167,27 @@ describe("the synchronous storage API", () => {
       });
     await failure(call(attempt));
     expect(await woken()).toEqual({ count: 0, items: [1] });
+  });
+});
+
+describe("the user's storage calls beside a HyperMap", () => {
+  class Site extends Converted {
+    map = new HyperMap([["a", 1]]);
+  }
+
+  it("cannot replace it in a transaction of their own, which could not bring it back", async () => {
+    const { call, woken } = spawnOpen(Site);
+    const attempt = call((self) => self.storage.transaction((txn) => txn.delete("map")));
+    expect((await failure(attempt)).code).toBe("IN_TRANSACTION");
+    expect(await woken((self) => self.map.get("a"))).toBe(1);
+  });
+
+  it("can list many keys while the map is read", async () => {
+    const { call, woken } = spawnOpen(Site);
+    await call(({ storage }) =>
+      records(100).forEach(({ id }) => void storage.kv.put(`z${id}`, id)),
+    );
+    const list = (self) => Array.from(self.storage.kv.list(), ([key]) => [...self.map] && key);
+    expect(await woken(list)).toHaveLength(103);
   });
 });

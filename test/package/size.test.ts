@@ -20,7 +20,7 @@ const CEILINGS_KIB = {
   "hyper-durable/http": 18,
   "hyper-durable/shards": 18,
   "hyper-durable/schedule": 30,
-  "hyper-durable/room": 34,
+  "hyper-durable/room": 28,
   "hyper-durable/client": 14,
 };
 

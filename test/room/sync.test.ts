@@ -219,7 +219,8 @@ describe("work that is rolled back", () => {
     }
     spoilHalf() {
       this.storage.transactionSync(() => {
-        this.storage.kv.put("title", "Stored");
+        this.title = "Stored";
+        void this.persist();
         this.title = "Lost";
       });
       this.cards.push(new URL("https://a.test"));

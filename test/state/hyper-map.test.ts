@@ -90,6 +90,36 @@ describe("HyperMap", () => {
     expect(await woken(({ users }) => users.get("00001"))).toEqual({ visits: -1 });
   });
 
+  it("lets go of large entries while calls keep overlapping", async () => {
+    const { call } = spawnOpen(Site);
+    for (let at = 0; at < 40; at++)
+      await call(({ users }) => void users.set(`${at}`, ["x".repeat(900_000)]));
+    let started = -1;
+    const read = (at) =>
+      call(async ({ users }) => {
+        started = at;
+        const { length } = users.get(`${at}`);
+        while (started === at && at < 39) await io();
+        return length;
+      });
+    let previous = read(0);
+    for (let at = 1; at < 40; at++) {
+      const next = read(at);
+      expect(await previous).toBe(1);
+      previous = next;
+    }
+    expect(await previous).toBe(1);
+  });
+
+  it("gives current entries through an iterator that outlives its call", async () => {
+    const { call } = spawnOpen(Site);
+    await call(fill(3));
+    let entries;
+    await call(({ users }) => void (entries = users.values()).next());
+    await call(({ users }) => users.delete("00001") && users.get("00002").visits++);
+    expect(await call(() => [...entries])).toEqual([{ visits: 3 }]);
+  });
+
   it("saves edits made while iterating, and from a timer", async () => {
     const { call, woken, rows } = spawnOpen(Site);
     await call(fill(150));
@@ -163,6 +193,7 @@ describe("HyperMap", () => {
     ["an unstorable value", (s) => s.users.set("x", { fn() {} }), /Site\.users\.get\("x"\)\.fn/],
     ["a large entry", (s) => s.users.set("x", "x".repeat(LIMITS.entryBytes)), /an entry holds/],
     ["one map in two fields", (s) => Object.assign(s, { twin: s.users }), /another field/],
+    ["a plain object in its place", (s) => Object.assign(s, { users: {} }), /must hold a HyperMap/],
     ["a nested map", (s) => Object.assign(s, { box: [new HyperMap()] }), /box\[0\].*HyperMap/],
   ])("refuses %s and goes back to the last commit", async (_, spoil, message) => {
     const { call, woken } = spawnOpen(Site);

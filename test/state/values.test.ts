@@ -197,7 +197,10 @@ describe.each(BACKENDS)("values on %s", (backend) => {
     );
     await failure(call((self) => void self.done.push(new Decimal())));
     failed = true;
-    expect((await waiting).code).toBe("UNSTORABLE");
+    expect(await waiting).toMatchObject({
+      code: "UNSTORABLE",
+      message: expect.stringMatching(/undid its changes.*Decimal/),
+    });
     await call((self) => void self.zero++);
     expect(await woken((self) => self.zero)).toBe(1);
   });

@@ -80,6 +80,7 @@ describe("$batch", () => {
     ["an async callback", async (b) => [b.sell("a")], /array of its own steps/],
     ["a plain value", (b) => [b.sell("a"), 1], /array of its own steps/],
     ["a step that is not returned", (b) => b.sell("a") && [b.sales], /left out/],
+    ["a call that is returned twice", (b) => Array(2).fill(b.sell("a")), /twice/],
     ["a step as an argument", (b) => [b.sell(b.sales)], /as an argument/],
   ])("refuses %s before it runs anything", async (_, steps, message) => {
     const { stub } = spawn(Shop);

@@ -109,6 +109,22 @@ describe.each(BACKENDS)("$retry on %s", (backend) => {
     },
   );
 
+  it("does not retry an error of user code's that reset the object", async () => {
+    const { stub, numbered } = spawnOpen(Shop, backend);
+    const body = vi.fn((self) => self.ctx.blockConcurrencyWhile(() => Promise.reject(lost())));
+    expect((await failure(stub.$retry(FAST).run(numbered(body)))).code).toBe("THROWN");
+    expect(body).toHaveBeenCalledTimes(1);
+  });
+
+  it("sends the arguments as they were at the call", async () => {
+    const object = spawnOpen(Shop, backend);
+    const item = { n: 1 };
+    const selling = unreliable(object, lost()).stub.$retry(FAST).sell(item);
+    item.n = 2;
+    await selling;
+    expect(await object.stub.sales).toEqual([{ n: 1 }]);
+  });
+
   it("keeps no receipt for reads", async () => {
     const object = spawnOpen(Shop, backend);
     const stub = unreliable(object, "reply lost").stub.$retry(FAST);

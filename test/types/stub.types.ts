@@ -18,6 +18,8 @@ interface Env {
   CART: DurableObjectNamespace;
   KV: KVNamespace;
   SECRET: string;
+  LIMIT: RateLimit;
+  THEME: { dark: boolean };
 }
 
 class Till extends RpcTarget {
@@ -41,6 +43,9 @@ class Duck extends HyperDurable<Env> {
   sql = this.ctx.storage.sql;
   kv = this.env.KV;
   bindings = this.env;
+  limit = this.env.LIMIT;
+  maybeKv?: KVNamespace;
+  theme = this.env.THEME;
   private secret = 1;
   protected guarded = 1;
   quack = (times: number) => this.secret + times;
@@ -97,6 +102,12 @@ expectTypeOf(await (await duck.till()).total()).toEqualTypeOf<number>();
 expectTypeOf(await duck.destroy()).toEqualTypeOf<null>();
 expectTypeOf(await cart.toObject()).toEqualTypeOf<{ items: string[] }>();
 
+expectTypeOf(await duck.theme).toEqualTypeOf<{ dark: boolean }>();
+declare const loose: HyperStub<
+  HyperDurable<Record<string, unknown>> & { meta: Record<string, unknown> }
+>;
+expectTypeOf(await loose.meta).toEqualTypeOf<Record<string, unknown>>();
+
 // Setters.
 expectTypeOf(duck.setName).toEqualTypeOf<(value: string) => Promise<string>>();
 expectTypeOf(duck.setMood).toEqualTypeOf<(value: string) => Promise<string>>();
@@ -115,6 +126,8 @@ type Absent =
   | "guarded"
   | "sql"
   | "kv"
+  | "limit"
+  | "maybeKv"
   | "bindings"
   | "onStart"
   | "alarm"
