@@ -137,7 +137,9 @@ class RoomSocket extends WebSocket implements Connection {
         "A subscription's topic and id must be text, and its filter JSON.",
       );
     }
-    attach(this, { subscriptions: [...without(this, id), storable({ ...options, id, topic })] });
+    attach(this, {
+      subscriptions: [...without(this, id), storable({ data: undefined, ...options, id, topic })],
+    });
     return id;
   }
 

@@ -69,6 +69,7 @@ export const OBJECT: Kind<object> = fillable(
   () => ({}),
   (value) => properties(value),
   addProperties,
+  { weight: 32 },
 );
 
 export const ARRAY: Kind<unknown[]> = fillable<unknown[]>(

@@ -136,36 +136,42 @@ function match(value: unknown, snapshot: Snapshot, at: number): number {
     if (kind === OBJECT && droppedKey(value as object) !== undefined) return -1;
     replaced = true;
   }
-  let left = snapshot[at + 2] as number;
-  at += 3;
-
-  if (kind === OBJECT) {
-    for (const key in value as object) {
-      if (left === 0 || snapshot[at++] !== key) return -1;
-      left -= 2;
-      const item = (value as Record<string, unknown>)[key];
-      // Only objects, zeros and NaN need more than `===`.
-      if (typeof item !== "object" && item === snapshot[at] && item !== 0) at++;
-      else at = match(item, snapshot, at);
-      if (at < 0) return -1;
-    }
-    return left === 0 ? at : -1;
+  if (kind === OBJECT) return matchProperties(value as Record<string, unknown>, snapshot, at + 2);
+  if (kind === ARRAY) {
+    // Holes read as undefined, and no loop over the items sees a property added by name.
+    return isDense(value as unknown[]) ? matchItems(value as unknown[], snapshot, at + 2) : -1;
   }
+  if (kindOf(value) !== kind || strayKey(value as object, kind) !== undefined) return -1;
+  return matchItems(kind.items(value), snapshot, at + 2);
+}
 
-  let items = value as readonly unknown[];
-  if (kind !== ARRAY) {
-    if (kindOf(value) !== kind || strayKey(value as object, kind) !== undefined) return -1;
-    items = kind.items(value);
-  }
-  if (items.length !== left) return -1;
-  for (let index = 0; index < left; index++) {
-    const item = items[index];
-    if (typeof item !== "object" && item === snapshot[at] && item !== 0) at++;
-    else at = match(item, snapshot, at);
+/** `at` is the slot of their count, here and in `matchItems`. */
+function matchProperties(value: Record<string, unknown>, snapshot: Snapshot, at: number): number {
+  let left = snapshot[at++] as number;
+  for (const key in value) {
+    if (left === 0 || snapshot[at++] !== key) return -1;
+    left -= 2;
+    const item = value[key];
+    at = isSamePrimitive(item, snapshot[at]) ? at + 1 : match(item, snapshot, at);
     if (at < 0) return -1;
   }
-  // Holes read as undefined, and nothing above would see a property added by name.
-  return kind !== ARRAY || isDense(value as unknown[]) ? at : -1;
+  return left === 0 ? at : -1;
+}
+
+function matchItems(items: readonly unknown[], snapshot: Snapshot, at: number): number {
+  if (items.length !== snapshot[at++]) return -1;
+  for (let index = 0; index < items.length && at >= 0; index++) {
+    const item = items[index];
+    at = isSamePrimitive(item, snapshot[at]) ? at + 1 : match(item, snapshot, at);
+  }
+  return at;
+}
+
+/** A quick yes for the common types. Each comparison sees one type, which the compiler can inline. */
+function isSamePrimitive(a: unknown, b: unknown): boolean {
+  if (typeof a === "string") return typeof b === "string" && a === b;
+  if (typeof a === "number") return typeof b === "number" && Object.is(a, b);
+  return a === true ? b === true : a === false && b === false;
 }
 
 function sameBytes(a: Piece, b: Piece): boolean {

@@ -40,9 +40,15 @@ export class Link {
     for (const read of this.undecided) read();
   }
 
-  fetch(...args: unknown[]): Promise<Response> {
+  async fetch(...args: unknown[]): Promise<Response> {
     this.sendEarlierReads();
-    return this.#use((native) => native.fetch(...args));
+    const { native } = this;
+    try {
+      return await native.fetch(...args);
+    } catch (error) {
+      this.#failed(native, error);
+      throw error;
+    }
   }
 
   send(step: Step, { init, once, retry: options }: Mode): Promise<unknown> {
@@ -56,11 +62,14 @@ export class Link {
     return retry(() => this.#attempt(...message), options);
   }
 
-  async #attempt(step: Step, extras: Extras): Promise<unknown> {
+  async #attempt([op, key, args]: Step, extras: Extras): Promise<unknown> {
+    let native: NativeStub | undefined;
     let envelope: Envelope;
     try {
-      envelope = await this.#use((native) => native.__hyper(...step, extras));
+      native = this.native;
+      envelope = await native.__hyper(op, key, args, extras);
     } catch (thrown) {
+      this.#failed(native, thrown);
       const byUser = messageOf(thrown).endsWith(THROWN_IN_BLOCK);
       const error = toHyperError(thrown, byUser ? "THROWN" : "PLATFORM");
       if (byUser) answered.add(error);
@@ -77,16 +86,10 @@ export class Link {
     throw error;
   }
 
-  async #use<T>(work: (native: NativeStub) => Promise<T>): Promise<T> {
-    const { native } = this;
-    try {
-      return await work(native);
-    } catch (error) {
-      // A reset breaks a native stub for good. A value that could not be sent does not, and calls
-      // keep their order only on one stub.
-      const unsent = (error as Partial<Error> | undefined)?.name === "DataCloneError";
-      if (!unsent && this.#native === native) this.#native = undefined;
-      throw error;
-    }
+  #failed(native: NativeStub | undefined, error: unknown): void {
+    // A reset breaks a native stub for good. A value that could not be sent does not, and calls
+    // keep their order only on one stub.
+    const unsent = (error as Partial<Error> | undefined)?.name === "DataCloneError";
+    if (!unsent && this.#native === native) this.#native = undefined;
   }
 }

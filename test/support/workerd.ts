@@ -6,7 +6,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buildSync } from "esbuild";
 
-const binary: string = createRequire(import.meta.url)("workerd").default;
+const require = createRequire(import.meta.url);
+const binary: string = require("workerd").default;
 
 export interface WorkerdOptions {
   /** The Worker's entry file. */
