@@ -4,7 +4,7 @@ import { attachmentOf, connectionOf, sendFrame } from "./connection.js";
 export const CLOSE = { normal: 1000, malformed: 1007, tooLarge: 1009, failed: 1011, flood: 1013 };
 
 /** Whether a refusal with this HTTP status would be the same next time. */
-export function isLasting(status: number): boolean {
+function isLasting(status: number): boolean {
   return status >= 400 && status < 500 && status !== 408 && status !== 429;
 }
 

@@ -265,7 +265,7 @@ export class Fields {
 }
 
 /** Plug-ins' fields have the library's prefix, and stay out of the `persisted` list. */
-export function isListed(name: string): boolean {
+function isListed(name: string): boolean {
   return !name.startsWith(PREFIX);
 }
 

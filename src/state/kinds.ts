@@ -161,7 +161,7 @@ function errorKind(Type: new () => Error): Kind<Error> {
   );
 }
 
-export function cut<T>(length: number, step: number, take: (from: number, to: number) => T): T[] {
+function cut<T>(length: number, step: number, take: (from: number, to: number) => T): T[] {
   const pieces: T[] = [];
   for (let at = 0; at < length; at += step) pieces.push(take(at, Math.min(at + step, length)));
   return pieces;

@@ -23,7 +23,7 @@ export interface Backend {
 /** The platform's limit on the keys of one call. */
 const KEYS_PER_CALL = 128;
 
-export function inCalls<T>(items: T[]): T[][] {
+function inCalls<T>(items: T[]): T[][] {
   const calls: T[][] = [];
   for (let at = 0; at < items.length; at += KEYS_PER_CALL) {
     calls.push(items.slice(at, at + KEYS_PER_CALL));
