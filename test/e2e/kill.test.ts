@@ -65,3 +65,16 @@ it.each([
     expect(acknowledged.length).toBeGreaterThanOrEqual(280);
   },
 );
+
+// The library tells an inner call from a new one by this: the runtime starts no call while a chain
+// of microtasks is alive. A raw call that was taken for an inner one would not hear of its failure.
+it("gives each of many raw calls that arrive together a commit of its own", async () => {
+  const server = await startWorkerd({
+    main: "test/e2e/ledger-worker.ts",
+    objects: { SQLITE: "SqliteLedger" },
+  });
+  onTestFinished(server.dispose);
+  const get = async (path) => (await fetch(`${server.url}/SQLITE/${path}`)).json();
+  expect(await get("burst")).toEqual(Array(250).fill(["fulfilled", "rejected"]).flat());
+  expect((await get("typed/audit")).total).toBe(250);
+});

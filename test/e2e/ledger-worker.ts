@@ -24,6 +24,10 @@ export class Ledger extends HyperDurable {
     throw new Error("paid");
   }
 
+  spoil() {
+    this.payments.push(Symbol() as never);
+  }
+
   async audit() {
     const { total, payments, seen } = this;
     return { total, payments, seen: seen.size, mirror: (await this.storage.get("mirror")) ?? 0 };
@@ -46,6 +50,13 @@ export class SqliteLedger extends Ledger {
 export default {
   async fetch(request: Request, env) {
     const [, binding, way, method, id] = new URL(request.url).pathname.split("/");
+    if (way === "burst") {
+      const raw = env[binding].getByName("ledger");
+      const calls = Array.from({ length: 500 }, (_, at) =>
+        at % 2 ? raw.spoil() : raw.pay(`${at}`),
+      );
+      return Response.json((await Promise.allSettled(calls)).map(({ status }) => status));
+    }
     const typed: any = hyper<any>(env[binding]).getByName("ledger");
     const stub = { typed, raw: typed.$raw, once: id && typed.$once(id) }[way];
     try {
