@@ -91,9 +91,9 @@ export class Members {
   /** Puts back what the library set. Throws if something else had taken its place. */
   checkFixed(): void {
     let taken: string | undefined;
-    for (const [name, value] of this.#fixed) {
+    this.#fixed.forEach((value, name) => {
       const now = this.#object[name];
-      if (now === value) continue;
+      if (now === value) return;
       const bothFunctions = typeof value === "function" && typeof now === "function";
       if (bothFunctions || (name === "router" && isRouter(now))) this.fix(name, now);
       else {
@@ -101,7 +101,7 @@ export class Members {
         if (now !== undefined) taken = name;
         this.fix(name, value);
       }
-    }
+    });
     if (taken) throw reserved(this.className, taken);
   }
 

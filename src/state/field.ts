@@ -182,6 +182,7 @@ export class Field {
     }
     const { last } = this;
     const old = last.stored || !store ? last.part : undefined;
+    if (old && !isObject(value) && Object.is(value, last.value)) return last;
 
     if (this.wantsMap && value != null && value !== ABSENT && !(value instanceof HyperMap)) {
       throw fault(

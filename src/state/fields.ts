@@ -150,6 +150,7 @@ export class Fields {
     const written: string[] = [];
     const next = new Map<Field, Committed>();
     let names: Set<string> | undefined;
+    let mapsMoved = false;
     for (const field of this.#all.values()) {
       const { name } = field;
       const before = write.count;
@@ -160,6 +161,7 @@ export class Fields {
       }
       if (write.count > before) written.push(name);
       if (committed !== field.last) next.set(field, committed);
+      mapsMoved ||= committed.shelf !== field.last.shelf;
       if (listed && committed.stored !== (store.names?.has(name) ?? false)) {
         names ??= new Set(store.names);
         if (!names.delete(name)) names.add(name);
@@ -167,7 +169,7 @@ export class Fields {
     }
     if (next.size > 0) {
       this.#checkSize(next);
-      this.#dropShelves(next, write);
+      if (mapsMoved) this.#dropShelves(next, write);
     }
     if (names) store.list(write, this.#checkNames(names));
     for (const [field, last] of next) write.update(field, { last });
