@@ -30,15 +30,14 @@ export function encode(value: unknown, depth = 0): Wire {
     const what = Object(value).constructor?.name;
     throw fault("BAD_REQUEST", `Cannot send an instance of ${what}. Send plain data.`);
   }
-  if (isObject(value)) checkDepth(depth);
+  if (isObject(value) && depth >= LIMITS.depth) {
+    throw fault("TOO_LARGE", `Cannot send a value nested more than ${LIMITS.depth} levels deep.`);
+  }
   const wire: Wire[] = [kind.name];
   for (const item of kind.items(value, PIECE_BYTES)) wire.push(encode(item, depth + 1));
+  // An Error's second item is its stack, which is not for the public.
+  if (value instanceof Error) wire[2] = "";
   return wire;
-}
-
-function checkDepth(depth: number): void {
-  if (depth < LIMITS.depth) return;
-  throw fault("TOO_LARGE", `Cannot send a value nested more than ${LIMITS.depth} levels deep.`);
 }
 
 const kinds = new Map<unknown, Kind>();
@@ -51,16 +50,13 @@ export function decodeNode(wire: Wire, decodeItem: (item: Wire) => unknown): unk
   if (tag === NUMBER) return Number(text);
   if (tag === BYTES) return Piece.from(atob(text as string), (byte) => byte.charCodeAt(0));
   const kind = kinds.get(tag) ?? kindNamed(tag as string);
-  if (!kind) throw unknownKind();
-  kinds.set(tag, kind);
   const items = wire.slice(1).map(decodeItem);
-  // Anything else with a `length` would have that much memory set aside for it.
-  if (kind.binary && !items.every((item) => item instanceof Piece)) throw unknownKind();
+  // Only a buffer holds Pieces. Anything else there with a `length` would be given that much memory.
+  if (!kind || items.some((item) => item instanceof Piece !== !!kind.binary)) {
+    throw new Error("a value is of no known kind");
+  }
+  kinds.set(tag, kind);
   return kind.build(items);
-}
-
-function unknownKind(): Error {
-  return new TypeError("a value is of no known kind");
 }
 
 /** For what a room sent. */

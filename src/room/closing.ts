@@ -1,12 +1,12 @@
 import { toHyperError } from "../error.js";
 import { attachmentOf, connectionOf, sendFrame } from "./connection.js";
 
-export const CLOSE = { normal: 1000, malformed: 1007, tooLarge: 1009, failed: 1011, flood: 1013 };
-
-/** Whether a refusal with this HTTP status would be the same next time. */
-function isLasting(status: number): boolean {
-  return status >= 400 && status < 500 && status !== 408 && status !== 429;
-}
+// Close codes.
+const NORMAL = 1000;
+export const MALFORMED = 1007;
+export const TOO_LARGE = 1009;
+const FAILED = 1011;
+export const FLOOD = 1013;
 
 /**
  * Closes a socket because of an error, which a live client gets whole. Unless `code` is given, it
@@ -14,8 +14,9 @@ function isLasting(status: number): boolean {
  */
 export function closeFor(socket: WebSocket, thrown: unknown, closeCode?: number): void {
   const { message, code, details, status = 500 } = toHyperError(thrown);
-  const lasts = isLasting(status) || code === "BAD_CONFIG";
-  closeCode ??= lasts ? 4000 + status : CLOSE.failed;
+  const isRefusal = status >= 400 && status < 500 && status !== 408 && status !== 429;
+  const lasts = isRefusal || code === "BAD_CONFIG";
+  closeCode ??= lasts ? 4000 + status : FAILED;
   if (attachmentOf(socket).live) {
     const error = { message, properties: { code, details, status } };
     sendFrame([socket], ["closing", closeCode, "", error]);
@@ -31,7 +32,7 @@ export function finishClosing(socket: WebSocket, code: number, reason: string): 
     // These three report that no code came, and cannot be sent.
     WebSocket.prototype.close.call(
       socket,
-      [1005, 1006, 1015].includes(code) ? CLOSE.normal : code,
+      [1005, 1006, 1015].includes(code) ? NORMAL : code,
       reason,
     );
   } catch {

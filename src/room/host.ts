@@ -1,4 +1,4 @@
-import { checkInteger, fault } from "../error.js";
+import { checkInteger, fault, toHyperError } from "../error.js";
 import { encode, type Wire } from "../live/codec.js";
 import { ID_PARAM, LIVE_PARAM, type RoomFrame, VERSION } from "../live/frames.js";
 import type { Core } from "../object/core.js";
@@ -8,7 +8,8 @@ import { errorResponse } from "../object/router.js";
 import { coreOf } from "../object/wrap.js";
 import { toWire } from "../protocol.js";
 import { PREFIX } from "../storage/layout.js";
-import { CLOSE, closeFor } from "./closing.js";
+import { type Call, callContext } from "./caller.js";
+import { closeFor, FLOOD, MALFORMED, TOO_LARGE } from "./closing.js";
 import {
   attach,
   attachmentOf,
@@ -55,8 +56,7 @@ const NAME = `${PREFIX}room`;
 export class Host implements Plugin {
   readonly internals = INTERNALS;
   readonly fields = { [NAME]: undefined };
-  /** The connection whose call is on the stack. */
-  caller: Connection | undefined;
+  readonly calls = callContext();
   readonly #room: HyperRoom;
   readonly #core: Core;
   readonly #sync: Sync;
@@ -190,8 +190,13 @@ export class Host implements Plugin {
       // A client that `onConnect` turns away never sees the state.
       if (live && isOpen(server)) this.#sync.join(server);
     } catch (error) {
-      if (!accepted) throw error;
-      closeFor(server, error);
+      // What failed may be another call's commit or transaction, which is no verdict on this client.
+      const undone = core.entries.isFailure(error) || toHyperError(error).code === "ROLLED_BACK";
+      const refusal = undone
+        ? fault("ROLLED_BACK", "A commit failed while this client joined.", { status: 503 })
+        : error;
+      if (!accepted) throw refusal;
+      closeFor(server, refusal);
       await this.report(connection, error);
     }
     return upgraded(client, protocol);
@@ -203,18 +208,17 @@ export class Host implements Plugin {
     const { messageBytes, messagesPerSecond } = this.#limits;
     if (floods(connection, messagesPerSecond)) {
       const text = `A connection may send ${messagesPerSecond} messages a second.`;
-      return closeFor(connection, fault("TOO_LARGE", text, { status: 429 }), CLOSE.flood);
+      return closeFor(connection, fault("TOO_LARGE", text, { status: 429 }), FLOOD);
     }
     if (exceeds(message, messageBytes)) {
       const text = `A message holds ${messageBytes} bytes.`;
-      return closeFor(connection, fault("TOO_LARGE", text), CLOSE.tooLarge);
+      return closeFor(connection, fault("TOO_LARGE", text), TOO_LARGE);
     }
     const framed = typeof message === "string" && attachmentOf(connection).live;
     const frame = framed ? parseFrame(message) : (["message", message] as const);
     if (!frame) {
-      const text =
-        "A frame was malformed. Use hyper-durable/client, or leave _live out of the URL.";
-      return closeFor(connection, fault("BAD_REQUEST", text), CLOSE.malformed);
+      const text = "A frame was malformed. Use hyper-durable/client.";
+      return closeFor(connection, fault("BAD_REQUEST", text), MALFORMED);
     }
     if (frame[0] === "message") {
       return await this.notify(connection, () => this.#room.onMessage(connection, frame[1]));
@@ -232,23 +236,21 @@ export class Host implements Plugin {
 
   async #call(connection: Connection, method: string, wire: Wire): Promise<Wire> {
     const core = this.#core;
-    const name = method.slice(0, ROOM_LIMITS.nameLength);
     if (!core.options.callable.includes(method)) {
-      throw fault("FORBIDDEN", `A client cannot call ${name}: it is not in options.callable.`);
+      throw fault("FORBIDDEN", `A client cannot call ${method}: it is not in options.callable.`);
     }
     const args = decodeArguments(wire);
     const verdict = this.#room.onCall(connection, method, args);
     if ((isThenable(verdict) ? await verdict : verdict) === false) {
-      throw fault("FORBIDDEN", `The room refused this call of ${name}.`);
+      throw fault("FORBIDDEN", `The room refused this call of ${method}.`);
     }
-    let result: unknown;
-    this.caller = connection;
+    const call: Call = { connection };
     try {
-      result = perform(core, ["call", method, args]);
+      const result = this.calls.run(call, () => perform(core, ["call", method, args]));
+      return encode(isThenable(result) ? await result : result);
     } finally {
-      this.caller = undefined;
+      call.connection = undefined;
     }
-    return encode(isThenable(result) ? await result : result);
   }
 }
 

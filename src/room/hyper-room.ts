@@ -49,10 +49,8 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
 
   static {
     // These must answer even when the room cannot start.
-    const { fetch, webSocketMessage, webSocketClose, webSocketError } = HyperRoom.prototype;
-    for (const handler of [fetch, webSocketMessage, webSocketClose, webSocketError]) {
-      SELF_ENTERING.add(handler);
-    }
+    const handlers = ["fetch", "webSocketMessage", "webSocketClose", "webSocketError"] as const;
+    for (const name of handlers) SELF_ENTERING.add(HyperRoom.prototype[name]);
   }
 
   constructor(ctx: DurableObjectState, env: Env) {
@@ -65,9 +63,12 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
     return hostOf(this).name;
   }
 
-  /** In a callable method, the connection that called it. Read it before the first `await`. */
+  /**
+   * In a callable method, the connection that called it. Before compatibility date 2026-08-04, read
+   * it before the first `await`.
+   */
   get caller(): Connection | undefined {
-    return hostOf(this).caller;
+    return hostOf(this).calls.getStore()?.connection;
   }
 
   /** Picks one of the subprotocols that the client offers, or none. By default, the first. */
@@ -141,7 +142,7 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
 
   /** Sends to each subscription to `topic` whose filter `payload` contains. Resolves to how many. */
   async publish(topic: string, payload: unknown): Promise<number> {
-    const json = this.onPublish ? "" : JSON.stringify(payload ?? null);
+    const json = this.onPublish ? "" : (JSON.stringify(payload) ?? "null");
     let sent = 0;
     const deliver = async (connection: Connection, subscription: Subscription): Promise<void> => {
       try {

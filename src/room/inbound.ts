@@ -1,12 +1,13 @@
-import { fault } from "../error.js";
-import { LIMITS } from "../limits.js";
+import { fault, messageOf } from "../error.js";
 import { decodeNode, type Wire } from "../live/codec.js";
 import type { ClientFrame } from "../live/frames.js";
 import { isObject } from "../state/kinds.js";
+import { ROOM_LIMITS } from "./options.js";
 
 // What a client sends is checked here, before any of the room's code sees it.
 
-const BURST_SECONDS = 5;
+/** A burst may hold the messages of this much time. */
+const BURST_MS = 5000;
 
 /** For each socket, when it will have paid for all the messages that it has sent. */
 const paidAt = new WeakMap<WebSocket, number>();
@@ -16,7 +17,7 @@ export function floods(socket: WebSocket, perSecond: number): boolean {
   const now = Date.now();
   const time = Math.max(paidAt.get(socket) ?? 0, now) + 1000 / perSecond;
   paidAt.set(socket, time);
-  return time > now + BURST_SECONDS * 1000;
+  return time > now + BURST_MS;
 }
 
 export function exceeds(message: string | ArrayBuffer, bytes: number): boolean {
@@ -43,19 +44,25 @@ export function decodeArguments(wire: Wire): unknown[] {
   try {
     const args = decodeChecked(wire, -1);
     if (Array.isArray(args)) return args;
-    throw new Error("they are not a list");
+    throw new Error("they must be an array");
   } catch (error) {
-    throw fault("BAD_REQUEST", `The call's arguments were refused: ${(error as Error).message}.`);
+    throw fault("BAD_REQUEST", `The call's arguments were refused: ${messageOf(error)}.`);
   }
 }
 
 function decodeChecked(wire: Wire, depth: number): unknown {
   if (!isObject(wire)) return wire;
-  // Text and bytes may stand one level deeper than objects, and their pieces another.
-  if (depth > LIMITS.depth + 1) throw new Error(`they are nested over ${LIMITS.depth} levels deep`);
+  const { argumentDepth, bigintDigits } = ROOM_LIMITS;
+  if (depth > argumentDepth)
+    throw new Error(`one is nested more than ${argumentDepth} levels deep`);
   const [kind, ...items] = wire;
-  // A few bytes could claim a length of billions.
-  if (kind === "SparseArray") throw new Error("an array has holes");
+  // A few bytes could claim a length of billions, take long to parse, or capture the room's stack.
+  if (/SparseArray|RegExp|Error/.test(kind as string)) {
+    throw new Error("one has an Error, a RegExp or an array with holes");
+  }
+  if (kind === "BigInt" && (items.some(isObject) || items.join("").length > bigintDigits)) {
+    throw new Error(`a bigint has more than ${bigintDigits} digits`);
+  }
   // As an own property this is harmless, until a method hands it to Object.assign.
   const isBadKey = (key: Wire, at: number): boolean =>
     at % 2 === 0 && (typeof key !== "string" || key === "__proto__");

@@ -16,6 +16,10 @@ export const ROOM_LIMITS = Object.freeze({
   nameLength: 256,
   /** Tags on one connection. The platform allows one more, which the library uses. */
   tags: 9,
+  /** Levels of nesting in a client's argument. A field holds more, so there is room to store it. */
+  argumentDepth: 64,
+  /** Digits of a bigint in a client's argument. */
+  bigintDigits: 4096,
   /** One connection's id, tags, state and subscriptions together. This is the platform's limit. */
   connectionBytes: 16 * 1024,
 });

@@ -4,7 +4,7 @@ import type { Core } from "../object/core.js";
 import { portable } from "../state/hyper-map.js";
 import { PREFIX } from "../storage/layout.js";
 import { closeFor } from "./closing.js";
-import { attach, attachmentOf, connectionOf, isOpen, sendFrame } from "./connection.js";
+import { attach, attachmentOf, isOpen, sendFrame } from "./connection.js";
 
 /** The platform's tag on each live client's socket. */
 export const LIVE_TAG = `${PREFIX}live`;
@@ -28,22 +28,24 @@ export class Sync {
   /** Gives a new client the state, and every patch from then on. */
   join(socket: WebSocket): void {
     this.#core.commits.commit();
+    this.#sendState([socket]);
+  }
+
+  #sendState(clients: WebSocket[]): void {
     this.#sent ??= this.#read();
-    attach(socket, { shape: this.#shape });
-    sendFrame([socket], ["state", this.#sent]);
+    for (const client of clients) attach(client, { shape: this.#shape });
+    sendFrame(clients, ["state", this.#sent]);
   }
 
   /** After hibernation the clients hold what storage does, unless waking has changed that. */
   wake(): void {
     const { fields, options } = this.#core;
     this.#withClients((clients) => {
-      const shape = this.#shape;
-      const reshaped = clients.filter((client) => attachmentOf(client).shape !== shape);
+      const reshaped = clients.some((client) => attachmentOf(client).shape !== this.#shape);
       // A default that is not stored may differ from one wake to the next.
       const fromDefault = options.sync.some((name) => !fields.find(name)?.last.stored);
       this.#sent = this.#read();
-      if (reshaped.length > 0 || fromDefault) sendFrame(clients, ["state", this.#sent]);
-      for (const client of reshaped) attach(client, { shape });
+      if (reshaped || fromDefault) this.#sendState(clients);
     });
   }
 
@@ -54,7 +56,7 @@ export class Sync {
       const next = this.#read(names);
       this.#sent = next;
       // A constructor's callback can commit before `wake` has read what the clients hold.
-      if (!old) sendFrame(clients, ["state", next]);
+      if (!old) this.#sendState(clients);
       else if (!same(old, next)) sendFrame(clients, ["patch", diff(old, next)]);
     });
   }
@@ -65,7 +67,7 @@ export class Sync {
       .getWebSockets(LIVE_TAG)
       .filter((socket) => isOpen(socket) && attachmentOf(socket).shape);
     try {
-      if (clients.length > 0) work(clients.map(connectionOf));
+      if (clients.length > 0) work(clients);
       else this.#sent = undefined;
     } catch (error) {
       this.#sent = undefined;
@@ -76,16 +78,16 @@ export class Sync {
   /** The `sync` fields as one object. Given the names that changed, it encodes only those. */
   #read(changed?: readonly string[]): Wire[] {
     const { fields, options } = this.#core;
-    const visible = new Map(fields.visible().map((field) => [field.name, field]));
+    const visible = fields.visible();
     const sent = changed && this.#sent;
     const state: Wire[] = ["Object"];
     for (const name of new Set(options.sync)) {
-      const field = visible.get(name);
+      const field = visible.find((one) => one.name === name);
       if (!field) continue;
       const known = sent && !changed.includes(name);
       const kept = known && sent.find((_, at) => at > 0 && at % 2 === 0 && sent[at - 1] === name);
-      // Only an object or long text is worth keeping.
-      state.push(name, kept || encode(portable(field.label, field.read())));
+      // Each entry of a HyperMap may be as deep as a field.
+      state.push(name, kept || encode(portable(field.label, field.read()), -1));
     }
     return state;
   }

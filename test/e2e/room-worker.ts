@@ -3,7 +3,7 @@ import { HyperRoom, routeRooms } from "hyper-durable/room";
 import { Shards } from "hyper-durable/shards";
 
 export class Board extends HyperRoom<any> {
-  static options = { sync: ["cards"], callable: ["add", "hang", "crash", "wake"] } as const;
+  static options = { sync: ["cards"], callable: ["add", "hang", "crash", "wake", "who"] } as const;
   cards: { text: string; at: Date }[] = [];
   left: string[] = [];
   #wake = crypto.randomUUID();
@@ -21,6 +21,23 @@ export class Board extends HyperRoom<any> {
   }
   wake() {
     return this.#wake;
+  }
+  /** Who the caller is at each point of a call that overlaps others, and outside that call. */
+  async who() {
+    const seen: Record<string, string | undefined> = { atFirst: this.caller?.id };
+    await scheduler.wait(20);
+    seen.afterTimer = this.caller?.id;
+    await this.transaction(async () => {
+      await this.storage.get("nothing");
+      seen.inTransaction = this.caller?.id;
+    });
+    const self = hyper<any>(this.env.BOARD).get(this.ctx.id) as any;
+    seen.throughStub = (await self.callerId()) ?? undefined;
+    seen.atLast = this.caller?.id;
+    return seen;
+  }
+  callerId() {
+    return this.caller?.id;
   }
   onConnect(connection, { request }) {
     const { searchParams } = new URL(request.url);

@@ -40,6 +40,21 @@ async function serve({ onTestFinished }, compatibilityDate?: string) {
 }
 
 describe.concurrent("a room in a running runtime", () => {
+  it.for([
+    ["2026-08-04", "to its end"],
+    ["2024-04-03", "until its first await"],
+  ])("at %s, tells a method who called it %s", async ([date, howLong], test) => {
+    const { live } = await serve(test, date);
+    const rooms = ["ann", "bob", "cy"].map((id) => live(undefined, { id }));
+    await Promise.all(rooms.map((room) => room.ready));
+    expect(await Promise.all(rooms.map((room) => room.call.who()))).toEqual(
+      rooms.map(({ id }) => {
+        const later = howLong === "to its end" ? id : undefined;
+        return { atFirst: id, afterTimer: later, inTransaction: later, atLast: later };
+      }),
+    );
+  });
+
   it("keeps its sockets, their state and their subscriptions while it hibernates", async (test) => {
     const { live, party, json } = await serve(test);
     const room = live();

@@ -1,5 +1,5 @@
 import { HyperError } from "hyper-durable";
-import { HyperRoom } from "hyper-durable/room";
+import { HyperRoom, ROOM_LIMITS } from "hyper-durable/room";
 import { describe, expect, it } from "vitest";
 import { failure, io } from "../support/objects.js";
 import { loggedErrors, spawnRoom, until } from "./support.js";
@@ -7,7 +7,7 @@ import { loggedErrors, spawnRoom, until } from "./support.js";
 class Desk extends HyperRoom {
   static options: any = {
     sync: ["count"],
-    callable: ["echo", "bump", "who", "sell", "crash", "spoil", "link", "merge", "guarded"],
+    callable: ["echo", "bump", "sell", "crash", "spoil", "link", "merge", "guarded"],
   };
   count = 0;
   kept: any = {};
@@ -16,11 +16,6 @@ class Desk extends HyperRoom {
   }
   bump() {
     this.count++;
-  }
-  async who() {
-    const { caller } = this;
-    await io();
-    return [caller?.id, this.caller?.id];
   }
   sell() {
     this.count++;
@@ -60,6 +55,14 @@ it("carries arguments and results of every kind, and gives null for nothing", as
   expect(await room.call.bump()).toBeNull();
 });
 
+it("takes arguments at their limits", async () => {
+  const room = await spawnRoom(Desk).ready();
+  let deep: unknown = "long ".repeat(100);
+  for (let level = 0; level < ROOM_LIMITS.argumentDepth; level++) deep = [deep];
+  const args = [deep, BigInt("9".repeat(ROOM_LIMITS.bigintDigits))];
+  expect(await room.call.echo(...args)).toEqual(args);
+});
+
 it.each(["secret", "count", "setCount", "destroy", "toObject", "broadcast", "publish", "__hyper"])(
   "does not let a client call %s",
   async (method) => {
@@ -77,16 +80,6 @@ it("shares and allows nothing by default", async () => {
   ).ready();
   expect(room.state).toEqual({});
   expect((await failure(room.call.open())).code).toBe("FORBIDDEN");
-});
-
-it("tells each method who called it, and never names the wrong connection", async () => {
-  const { ready, stub } = spawnRoom(Desk);
-  const [ann, bob] = [await ready({ id: "ann" }), await ready({ id: "bob" })];
-  expect(await Promise.all([ann.call.who(), bob.call.who(), stub.who()])).toEqual([
-    ["ann", undefined],
-    ["bob", undefined],
-    [undefined, undefined],
-  ]);
 });
 
 it("lets onCall refuse", async () => {
@@ -158,6 +151,12 @@ describe("bad input", () => {
     ["deep nesting", deep(20_000)],
     ["a huge array of holes", '["Array",["SparseArray",4000000000]]'],
     ["a buffer that claims a length", '["Array",["Uint8Array",["Object","length",2000000000]]]'],
+    ["nesting that would fit only at the top of a field", `["Array",${deep(99)}]`],
+    ["bytes outside a buffer", '["Array",["Object","bytes",[2,"AAAA"]]]'],
+    ["an Error, which would take the room's stack", '["Array",["Error"]]'],
+    ["a RegExp", '["Array",["RegExp","a","g"]]'],
+    ["a bigint that is slow to read", `["Array",["BigInt","${"9".repeat(500_000)}"]]`],
+    ["a bigint that grows as it is read", '["Array",["BigInt","0x",["BigInt","0xff"]]]'],
     ["an unknown kind", '["Array",["Function","return 1"]]'],
     ["no list", "5"],
   ])("answers arguments with %s with an error", async (_, args) => {

@@ -7,6 +7,7 @@ import {
   routeRooms,
   type Subscription,
 } from "hyper-durable/room";
+import { Scheduler } from "hyper-durable/schedule";
 import { expectTypeOf } from "vitest";
 
 interface Env {
@@ -85,3 +86,27 @@ routeRooms(
     onBeforeRequest: () => false,
   },
 );
+
+class Nightly extends HyperRoom<{ NIGHTLY: DurableObjectNamespace<Nightly> }> {
+  static options = { sync: ["cards"], callable: ["add"] } as const;
+  cards: { text: string; at: Date }[] = [];
+  pin = "1234";
+  jobs = new Scheduler(this);
+  onStart() {
+    this.jobs.set("nightly", { cron: "0 3 * * *" }, "tidy");
+    this.jobs.set("greet", { in: 1 }, "broadcast", "hello");
+    // @ts-expect-error: a hook is no job
+    this.jobs.set("hook", { in: 1 }, "getConnections");
+    // @ts-expect-error: add takes text
+    this.jobs.set("add", { in: 1 }, "add", 1);
+    routeRooms(new Request("https://app.test"), { board: this.env.NIGHTLY });
+  }
+  add(text: string) {
+    return this.cards.push({ text, at: new Date() });
+  }
+  tidy() {}
+}
+
+const nightly = connect<typeof Nightly>("ws://localhost:8787/parties/board/main");
+expectTypeOf(nightly.call.add("hello")).toEqualTypeOf<Promise<number>>();
+expectTypeOf<keyof typeof nightly.state>().toEqualTypeOf<"cards">();
