@@ -99,5 +99,6 @@ export function toHyperError(thrown: unknown, code: "THROWN" | "PLATFORM" = "THR
 export function checkInteger(name: string, value: unknown, min: number, max = Infinity): void {
   if (Number.isInteger(value) && (value as number) >= min && (value as number) <= max) return;
   const range = max === Infinity ? `of at least ${min}` : `from ${min} to ${max}`;
-  throw fault("BAD_CONFIG", `${name} must be a whole number ${range}, not ${String(value)}.`);
+  const given = typeof value === "string" ? `the string "${value}"` : String(value);
+  throw fault("BAD_CONFIG", `${name} must be a whole number ${range}, not ${given}.`);
 }

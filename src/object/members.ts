@@ -1,3 +1,4 @@
+import { fault } from "../error.js";
 import { Defaults } from "../state/defaults.js";
 import { isObject, kindOf } from "../state/kinds.js";
 import { checkKey } from "../storage/layout.js";
@@ -116,6 +117,9 @@ export class Members {
     for (const name of HANDLERS) {
       const handler = Object.getOwnPropertyDescriptor(object, name)?.value;
       if (typeof handler === "function") object[name] = wrap(handler, name);
+    }
+    if (Array.isArray(Object.getOwnPropertyDescriptor(object, "options")?.value?.transient)) {
+      throw fault("BAD_CONFIG", `${this.className}.options must be static.`);
     }
     const defaults = new Defaults();
     for (const name of Object.keys(object).filter(this.isField)) {

@@ -21,7 +21,9 @@ function unreachable(key: string): HyperError {
 }
 
 function missing(key: string): HyperError {
-  return fault("NOT_FOUND", `Property ${key} does not exist`);
+  return fault("NOT_FOUND", `Property ${key} does not exist`, {
+    details: key === "id" ? "The object's id is stub.$id" : "",
+  });
 }
 
 /** A member's value, unless it is out of a caller's reach. */

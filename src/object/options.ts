@@ -41,6 +41,12 @@ export function optionsOf(Class: { name: string; options?: HyperOptions } | null
   if (!Object.hasOwn(Class, "options")) return inherited;
   const own = Class.options ?? {};
   const label = `${Class.name}.options`;
+  for (const key of Object.keys(own)) {
+    // Other keys may be the class's own, but a misspelt `transient` would store a secret.
+    const meant = Object.keys(DEFAULTS).find((known) => known.slice(0, 4) === key.slice(0, 4));
+    if (meant && meant !== key)
+      throw fault("BAD_CONFIG", `${label}.${key} is unknown. Did you mean ${meant}?`);
+  }
   const receipts = { ...inherited.receipts, ...own.receipts };
   const options = { ...inherited, ...own, receipts };
   for (const key of ["transient", "sync", "callable"] as const) {

@@ -1,4 +1,5 @@
-import { type IRequest, IttyRouter, type IttyRouterType } from "itty-router";
+import type { IRequest, IttyRouterType } from "itty-router";
+import { IttyRouter } from "itty-router/IttyRouter";
 import { fault, toHyperError } from "../error.js";
 
 /** An itty-router. */

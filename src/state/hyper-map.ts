@@ -7,7 +7,7 @@ import { ABSENT, type ListOptions, Shelf } from "./shelf.js";
 export const SHELF: unique symbol = Symbol("shelf");
 
 /**
- * A field with one row an entry, for state that does not fit in memory. It has Map's API, takes
+ * A field with one row per entry, for state that does not fit in memory. It has Map's API, takes
  * string keys, iterates in key order, and needs SQLite storage.
  *
  * @example

@@ -4,6 +4,8 @@ import { storageSurface, surface } from "./surface.js";
 
 /** The steps that the callback of `$batch` returns. Nothing is sent while it runs. */
 export function recordBatch(build: (batch: unknown) => unknown): Step[] {
+  if (typeof build !== "function")
+    throw fault("BAD_REQUEST", "$batch takes a callback: (b) => [b.name].");
   const steps = new Map<unknown, Step>();
   const unreturned = new Set<unknown>();
   const token = (step: Step): object => {

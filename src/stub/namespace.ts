@@ -83,10 +83,29 @@ function checkClass(Class: HyperClass<unknown> | undefined, binding?: string): v
   });
 }
 
-/** The names in `Env` that hold a namespace. */
-type Binding<Env> = {
-  [K in keyof Env]-?: NonNullable<Env[K]> extends NamespaceLike ? K : never;
-}[keyof Env];
+/** Whether a binding's type allows the class: it names none, that one, or a relative of it. */
+type Allows<Binding, T> =
+  Binding extends DurableObjectNamespace<infer Bound extends Rpc.DurableObjectBranded>
+    ? Bound extends HyperObject
+      ? [T] extends [Bound]
+        ? true
+        : [Bound] extends [T]
+          ? true
+          : false
+      : true
+    : true;
+
+/** `unknown` for a right binding. For a wrong one, a sentence that the type error will show. */
+type Check<Env, K, T> = K extends keyof Env
+  ? NonNullable<Env[K]> extends NamespaceLike
+    ? true extends Allows<NonNullable<Env[K]>, T>
+      ? unknown
+      : "env has another class for this binding"
+    : "this binding is not a Durable Object namespace"
+  : // With a generic class, TypeScript checks the call once before it knows the names.
+    string extends K
+    ? unknown
+    : "env has no such binding";
 
 /**
  * A typed namespace for each binding.
@@ -97,7 +116,7 @@ type Binding<Env> = {
  */
 export function proxyHyperDurables<Env, Classes extends Record<string, HyperClass>>(
   env: Env,
-  classes: Classes & Record<Exclude<keyof Classes, Binding<Env>>, never>,
+  classes: Classes & NoInfer<{ [K in keyof Classes]: Check<Env, K, InstanceOf<Classes[K]>> }>,
 ): { [K in keyof Classes]: HyperNamespaceProxy<InstanceOf<Classes[K]>> } {
   const proxies = Object.entries<HyperClass>(classes).map(([binding, Class]) => {
     const namespace = Reflect.get(Object(env), binding);

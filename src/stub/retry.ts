@@ -1,4 +1,4 @@
-import { checkInteger } from "../error.js";
+import { checkInteger, fault } from "../error.js";
 
 export interface RetryOptions {
   /** Tries in all, the first included. 3 by default. */
@@ -28,6 +28,9 @@ export function isRetryable(error: unknown): boolean {
 }
 
 export function checkRetry(options: RetryOptions): Required<RetryOptions> {
+  if (typeof options !== "object" || options === null || "retries" in options) {
+    throw fault("BAD_CONFIG", "Retry options are { attempts, baseDelayMs, maxDelayMs }.");
+  }
   const { attempts = 3, baseDelayMs = 100, maxDelayMs = 3000 } = options;
   checkInteger("attempts", attempts, 1);
   checkInteger("baseDelayMs", baseDelayMs, 0);

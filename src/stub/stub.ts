@@ -27,7 +27,12 @@ export function createStub(link: Link, neverRead: NeverRead, mode: Mode = {}): o
     get $storage() {
       return storageSurface(send);
     },
-    fetch: (...args: unknown[]) => link.fetch(...args),
+    async fetch(...args: unknown[]) {
+      if (mode.once !== undefined)
+        throw fault("BAD_REQUEST", "$once cannot cover fetch. Call a method.");
+      if (mode.init) await send(["init", "", []]);
+      return await link.fetch(...args);
+    },
     $retry: (options: RetryOptions = {}) => derive({ retry: checkRetry(options) }),
     $once(key: string) {
       if (typeof key === "string" && key !== "") return derive({ once: key });

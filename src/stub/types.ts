@@ -91,6 +91,7 @@ export interface StubTools<T> {
   /** The platform's stub. After a reset it is a new one. */
   readonly $raw: RawStub<T>;
   readonly $storage: RemoteStorage;
+  /** The platform's. After `$init` it creates first, `$retry` does not cover it, and `$once` refuses it. */
   fetch: DurableObjectStub["fetch"];
   /**
    * Runs steps in order in one RPC, and stops at the first failure. With `atomic` that undoes all.

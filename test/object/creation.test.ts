@@ -92,6 +92,12 @@ describe.each(BACKENDS)("onCreate on %s", (backend) => {
     expect(left).toEqual([[["old", 1]], null]);
   });
 
+  it("creates for fetch too", async () => {
+    const { stub } = spawnOpen(accountClass().Account, backend);
+    expect(await (await stub.$init("ann").fetch("https://object/")).text()).toContain("Not found");
+    expect(await stub.owner).toBe("ann");
+  });
+
   it("creates before a call that is written after $init", async () => {
     const { stub } = spawnOpen(accountClass().Account, backend);
     expect((await Promise.all([stub.$init("ann"), stub.greet()]))[1]).toBe("Hello ann");

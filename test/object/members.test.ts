@@ -104,6 +104,7 @@ it("writes a field whose name is added to dirty", async () => {
 
 it.each([
   [{ transient: "cache" }, /transient must be an array/],
+  [{ transiant: ["secret"] }, /Did you mean transient/],
   [{ pageBytes: 1 }, /pageBytes must be a whole number from 128/],
   [{ receipts: { maxCount: 0 } }, /maxCount/],
 ])("refuses the options %j", async (options, message) => {
@@ -149,4 +150,16 @@ it("calls an override of persist for every way to change, and lets it call back"
   await object.stub.$batch((b) => [b.setName("b")]);
   await Promise.all([object.stub.setName("c"), object.stub.setName("d")]);
   expect([seen.slice(0, 2), seen.length, seen[3]]).toEqual([["A", "B"], 4, "D"]);
+});
+
+it("refuses options that are not static, and takes keys that are the class's own", async () => {
+  const options = { transient: ["name"], hibernate: true };
+  const { stub, deploy } = spawnOpen(
+    class extends Duck {
+      options = options;
+    },
+  );
+  expect((await failure(stub.name)).message).toMatch(/must be static/);
+  await deploy(Object.assign(class extends Duck {}, { options }));
+  expect(await stub.toObject()).toEqual({ foods: [] });
 });

@@ -9,17 +9,23 @@ const read = (file) => readFileSync(file, "utf8");
 
 it("compiles every TypeScript sample against the built package", () => {
   // Inside the checkout, where the package can be imported by its name.
-  const folder = ".wrangler/samples";
-  mkdirSync(folder, { recursive: true });
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const project = ".wrangler/samples";
+  const folder = join(project, "test");
+  for (const name of ["src", "test"]) mkdirSync(join(project, name), { recursive: true });
+  onTestFinished(() => rmSync(project, { recursive: true }));
+  // A sample may import the README's first one.
+  writeFileSync(join(project, "src/index.ts"), samplesOf("README.md", "ts")[0].code);
   const samples = pages.flatMap((page) => samplesOf(page, "ts").map((one) => ({ ...one, page })));
   for (const { page, line, code } of samples) {
     writeFileSync(join(folder, `${page.replaceAll("/", "-")}-${line}.ts`), `${code}export {};\n`);
   }
-  writeFileSync(join(folder, "env.d.ts"), "interface Env { DUCK: DurableObjectNamespace }");
+  writeFileSync(
+    join(folder, "env.d.ts"),
+    "interface Env extends Cloudflare.Env {} declare namespace Cloudflare { interface Env { DUCK: DurableObjectNamespace } }",
+  );
   const types = ["@cloudflare/workers-types", "@cloudflare/vitest-pool-workers/types"];
   const config = {
-    extends: "../../test/types/tsconfig.json",
+    extends: "../../../test/types/tsconfig.json",
     compilerOptions: { types },
     include: ["*.ts"],
   };

@@ -214,7 +214,12 @@ it("refuses bad keys and options", async () => {
   const { stub } = spawnOpen(Shop);
   for (const key of ["", undefined, 5]) expect(() => stub.$once(key)).toThrow(/key of \$once/);
   expect((await failure(stub.$once("k".repeat(513)).sell("a"))).code).toBe("TOO_LARGE");
-  expect(() => stub.$retry({ attempts: 0 })).toThrow(/attempts/);
+  for (const options of [{ attempts: 0 }, { retries: 5 }, 3])
+    expect(() => stub.$retry(options)).toThrow(/attempts/);
+  expect((await failure(stub.$once("k").fetch("https://object/"))).message).toMatch(
+    /cannot cover fetch/,
+  );
+  expect((await failure(stub.$batch([]))).message).toMatch(/takes a callback/);
 });
 
 describe("retry", () => {

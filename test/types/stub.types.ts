@@ -141,6 +141,13 @@ expectTypeOf<Extract<keyof typeof duck, Absent>>().toBeNever();
 // Bindings.
 // @ts-expect-error env has no such binding
 proxyHyperDurables(env, { GOOSE: Duck });
+// @ts-expect-error the binding has another class
+proxyHyperDurables(env, { DUCK: Cart });
+const { CART: todos } = proxyHyperDurables(env, { CART: HyperDurable, DUCK: HyperDurable });
+expectTypeOf(await todos.getByName("a").$storage.get<number>("k")).toEqualTypeOf<
+  number | undefined
+>();
+proxyHyperDurables(env as any, { ANY: Duck });
 // @ts-expect-error the binding is no namespace
 proxyHyperDurables(env, { KV: Duck });
 // @ts-expect-error the class does not extend HyperDurable
@@ -171,6 +178,17 @@ const composed = cart
 expectTypeOf(composed).toEqualTypeOf<Promise<[string[]]>>();
 // @ts-expect-error the input is onCreate's
 cart.$init("a");
+
+// A class that reaches its own kind, with every type inferred.
+interface PondEnv {
+  POND: DurableObjectNamespace<Pond>;
+}
+class Pond extends HyperDurable<PondEnv> {
+  depth = 1;
+  async deeper(name: string) {
+    return (await proxyHyperDurables(this.env, { POND: Pond }).POND.getByName(name).depth) > 1;
+  }
+}
 
 // The older package's two type arguments, and options down a chain.
 class Older extends HyperDurable<{ name: string }, Env> {
