@@ -156,13 +156,14 @@ class RoomSocket extends WebSocket implements Connection {
 
   override close(code?: number, reason?: string): void {
     if (attachmentOf(this).live) sendFrame([this], ["closing", code ?? 1000, reason ?? ""]);
-    attach(this, { dismissed: true });
     try {
       super.close(code, reason);
     } catch (error) {
       // The code or the reason was refused, and a live client already waits for the close.
       super.close();
       throw error;
+    } finally {
+      attach(this, { dismissed: true });
     }
   }
 
