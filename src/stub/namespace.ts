@@ -87,9 +87,9 @@ function checkClass(Class: HyperClass<unknown> | undefined, binding?: string): v
 type Allows<Binding, T> =
   Binding extends DurableObjectNamespace<infer Bound extends Rpc.DurableObjectBranded>
     ? Bound extends HyperObject
-      ? [T] extends [Bound]
+      ? keyof T extends keyof Bound
         ? true
-        : [Bound] extends [T]
+        : keyof Bound extends keyof T
           ? true
           : false
       : true
