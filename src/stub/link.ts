@@ -67,7 +67,9 @@ export class Link {
     let envelope: Envelope;
     try {
       native = this.native;
-      envelope = await native.__hyper(op, key, args, extras);
+      // `await` subscribes to an RPC promise a microtask late. At older compatibility dates, one
+      // that fails at once would be reported as an unhandled rejection.
+      envelope = await native.__hyper(op, key, args, extras).then((answer) => answer);
     } catch (thrown) {
       this.#failed(native, thrown);
       const byUser = messageOf(thrown).endsWith(THROWN_IN_BLOCK);

@@ -40,8 +40,9 @@ describe("__hyper", () => {
     [["batch", "", [["batch", "", []]]], /Unknown operation batch/],
     [["get", "name", [], "extra"], /fourth argument/],
   ])("refuses %j", async (args, message) => {
-    const answer = hyper(...args).then(({ error }) => Promise.reject(error));
-    await expect(answer).rejects.toMatchObject({ message: expect.stringMatching(message) });
+    // With a fourth argument, the error comes back in an envelope.
+    const { error } = await hyper(...args).catch((error) => ({ error }));
+    expect(error.message).toMatch(message);
   });
 
   it.each([

@@ -138,7 +138,9 @@ it.each([
         Object.assign(this, startState());
       }
     }
-    const no = () => Promise.reject(new Error("no"));
+    const no = () => {
+      throw new Error("no");
+    };
 
     const property = fc.asyncProperty(
       fc.array(action, { minLength: 8, maxLength: 16 }),
