@@ -18,6 +18,8 @@ const inWorkerd = (compatibilityDate: string) => ({
   plugins: [
     cloudflareTest({
       main: "test/support/worker.ts",
+      // Otherwise workerd logs each error that a test provokes. Unhandled ones still fail the run.
+      verbose: false,
       miniflare: {
         compatibilityDate,
         durableObjects: {
