@@ -52,15 +52,17 @@ function properties(value: object, items: unknown[] = []): unknown[] {
   return items;
 }
 
+export function addProperty(target: object, key: string, value: unknown): void {
+  if (key !== "__proto__") (target as Dictionary)[key] = value;
+  else {
+    const plain = { value, writable: true, enumerable: true, configurable: true };
+    Object.defineProperty(target, key, plain);
+  }
+}
+
 function addProperties(target: object, items: readonly unknown[], from = 0): void {
   for (let at = from; at < items.length; at += 2) {
-    const key = items[at] as string;
-    const value = items[at + 1];
-    if (key !== "__proto__") (target as Dictionary)[key] = value;
-    else {
-      const plain = { value, writable: true, enumerable: true, configurable: true };
-      Object.defineProperty(target, key, plain);
-    }
+    addProperty(target, items[at] as string, items[at + 1]);
   }
 }
 

@@ -1,4 +1,14 @@
-import { ARRAY, isDense, isObject, type Kind, kindOf, OBJECT, Piece, strayKey } from "./kinds.js";
+import {
+  ARRAY,
+  addProperty,
+  isDense,
+  isObject,
+  type Kind,
+  kindOf,
+  OBJECT,
+  Piece,
+  strayKey,
+} from "./kinds.js";
 import { droppedKey, Flaw, storableKind } from "./storable.js";
 
 /**
@@ -186,20 +196,25 @@ function sameBytes(a: Piece, b: Piece): boolean {
   return true;
 }
 
-/** The recorded values, each object made by `make` from its recorded items. */
-function replay(
-  snapshot: Snapshot,
-  make: (value: object, kind: Kind, items: unknown[]) => unknown,
-): unknown[] {
+/** The recorded values: the same objects put back `inPlace`, or new ones. */
+function replay(snapshot: Snapshot, inPlace: boolean): unknown[] {
   let at = 0;
   const next = (): unknown => {
     const value = snapshot[at++];
     if (!isObject(value)) return value;
     const kind = snapshot[at++] as Kind | undefined;
     if (!kind) return value;
+    let left = snapshot[at++] as number;
+    // Every write copies its page, and most of a page is plain objects.
+    if (kind === OBJECT && !inPlace) {
+      const object = {};
+      for (; left > 0; left -= 2) addProperty(object, snapshot[at++] as string, next());
+      return object;
+    }
     const items: unknown[] = [];
-    for (let left = snapshot[at++] as number; left > 0; left--) items.push(next());
-    return make(value, kind, items);
+    for (; left > 0; left--) items.push(next());
+    if (inPlace) return putBack(value, kind, items);
+    return kind === ARRAY ? items : kind.build(items);
   };
   const values: unknown[] = [];
   while (at < snapshot.length) values.push(next());
@@ -208,12 +223,12 @@ function replay(
 
 /** Copies of the recorded values that share nothing and hold no Proxy, so storage cannot refuse them. */
 export function rebuild(snapshot: Snapshot): unknown[] {
-  return replay(snapshot, (_, kind, items) => (kind === ARRAY ? items : kind.build(items)));
+  return replay(snapshot, false);
 }
 
 /** Puts every object in the snapshot back as it was, and returns the recorded values. */
 export function restore(snapshot: Snapshot): unknown[] {
-  return replay(snapshot, putBack);
+  return replay(snapshot, true);
 }
 
 /** `value` with these items again: in place, unless it has since been frozen or detached. */
