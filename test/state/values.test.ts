@@ -121,6 +121,15 @@ describe.each(BACKENDS)("values on %s", (backend) => {
     ]);
   });
 
+  it("stores the data behind a Proxy, which storage itself refuses", async () => {
+    const { call, woken } = spawnOpen(Everything, backend);
+    await call((self) => {
+      self.rows = new Proxy([new Proxy({ id: 1 }, {})], {});
+    });
+    await call((self) => void self.rows[0].id++);
+    expect(await woken((self) => self.rows)).toEqual([{ id: 2 }]);
+  });
+
   it("stores what RPC returned, and hands fields to other objects", async () => {
     const other = spawnOpen(Everything, backend);
     const { call, woken } = spawnOpen(Everything, backend);
