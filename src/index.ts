@@ -1,12 +1,12 @@
 export { HyperError, type HyperErrorCode, type HyperErrorOptions } from "./error.js";
 export { LIMITS } from "./limits.js";
 export { HyperDurable } from "./object/hyper-durable.js";
-export type { HyperState } from "./object/hyper-state.js";
-export type { Migration, StoredFields } from "./object/migrations.js";
-export type { HyperOptions } from "./object/options.js";
+export type { HyperState } from "./object/older/hyper-state.js";
 export type { HyperRouter } from "./object/router.js";
-export { HyperMap } from "./state/hyper-map.js";
-export type { ListOptions } from "./state/shelf.js";
+export type { Migration, StoredFields } from "./object/start/migrations.js";
+export type { HyperOptions } from "./object/start/options.js";
+export { HyperMap } from "./state/map/hyper-map.js";
+export type { ListOptions } from "./state/map/shelf.js";
 export { HyperNamespaceProxy, hyper, proxyHyperDurables } from "./stub/namespace.js";
 export { isRetryable, type RetryOptions, type RetryPolicy, retry } from "./stub/retry.js";
 export type { Batch, BatchStep, HyperStub, RemoteStorage } from "./stub/types.js";

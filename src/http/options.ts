@@ -1,6 +1,6 @@
 import { checkInteger, fault } from "../error.js";
-import type { Members } from "../object/members.js";
-import type { Internal } from "../object/names.js";
+import type { Members } from "../object/start/members.js";
+import type { Internal } from "../object/start/names.js";
 
 /** What a request wants to do. */
 export interface HttpAccess {

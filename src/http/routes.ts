@@ -1,7 +1,7 @@
 import type { IRequest } from "itty-router";
 import { fault, HyperError } from "../error.js";
+import { coreOf } from "../object/calls/method-door.js";
 import { errorResponse, type HyperRouter } from "../object/router.js";
-import { coreOf } from "../object/wrap.js";
 import { ACTIONS, missing, type Target } from "./actions.js";
 import { readJson } from "./body.js";
 import { flawIn } from "./json.js";

@@ -1,6 +1,6 @@
 import { fault } from "../error.js";
 import { LIMITS } from "../limits.js";
-import { isObject, type Kind, kindNamed, kindOf, Piece } from "../state/kinds.js";
+import { isObject, type Kind, kindNamed, kindOf, Piece } from "../values/kinds.js";
 
 /**
  * Any storable value as JSON. What has items is `[kind, ...items]`, so a property's name is never

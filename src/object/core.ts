@@ -1,21 +1,21 @@
 import { fault } from "../error.js";
 import { LIMITS } from "../limits.js";
-import type { Defaults } from "../state/defaults.js";
-import { Fields, type Rules } from "../state/fields.js";
+import type { Defaults } from "../state/fields/defaults.js";
+import { Fields, type Rules } from "../state/fields/fields.js";
 import { Store } from "../storage/store.js";
-import { Commits } from "./commits.js";
+import { Line } from "./calls/line.js";
+import { wrap } from "./calls/method-door.js";
+import { Commits } from "./commit/commits.js";
+import { Transactions } from "./commit/transactions.js";
 import { Entries } from "./entries.js";
-import { Lifecycle } from "./lifecycle.js";
-import { Line } from "./line.js";
-import { Members } from "./members.js";
-import type { StoredFields } from "./migrations.js";
-import { isReserved } from "./names.js";
-import { type Options, optionsOf } from "./options.js";
-import { PersistHook } from "./persist-hook.js";
+import { PersistHook } from "./older/persist-hook.js";
 import type { Plugin } from "./plugin.js";
 import { errorResponse } from "./router.js";
-import { Transactions } from "./transactions.js";
-import { wrap } from "./wrap.js";
+import { Lifecycle } from "./start/lifecycle.js";
+import { Members } from "./start/members.js";
+import type { StoredFields } from "./start/migrations.js";
+import { isReserved } from "./start/names.js";
+import { type Options, optionsOf } from "./start/options.js";
 
 /** The hooks that the core calls on the user's object. */
 export interface Hooks {

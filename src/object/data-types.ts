@@ -1,6 +1,6 @@
-import type { HyperMap } from "../state/hyper-map.js";
-import type { Internal } from "./names.js";
+import type { HyperMap } from "../state/map/hyper-map.js";
 import type { HANDLE, HIDDEN } from "./plugin.js";
+import type { Internal } from "./start/names.js";
 
 export type IsSame<A, B> =
   (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;

@@ -1,14 +1,14 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Extras, Operation } from "../protocol.js";
-import { portable } from "../state/hyper-map.js";
+import { portable } from "../state/map/hyper-map.js";
+import { CORE, coreOf, wrapPrototypes } from "./calls/method-door.js";
+import { dispatch } from "./calls/typed-door.js";
+import { guardStorage } from "./commit/user-storage.js";
 import { Core } from "./core.js";
 import type { Data, DataOf } from "./data-types.js";
-import { dispatch } from "./dispatch.js";
-import { extendState, type HyperState } from "./hyper-state.js";
-import { defineHidden, HOOKS } from "./names.js";
+import { extendState, type HyperState } from "./older/hyper-state.js";
 import { createRouter, type HyperRouter, route } from "./router.js";
-import { guardStorage } from "./user-storage.js";
-import { CORE, coreOf, wrapPrototypes } from "./wrap.js";
+import { defineHidden, HOOKS } from "./start/names.js";
 
 /**
  * A Durable Object whose fields store themselves: when a call returns, storage equals memory.

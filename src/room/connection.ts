@@ -1,8 +1,8 @@
 import { fault } from "../error.js";
 import { frameText, MARK, type RoomFrame } from "../live/frames.js";
-import { copy, isObject } from "../state/kinds.js";
-import { record } from "../state/snapshot.js";
-import { explain } from "../state/storable.js";
+import { copy, isObject } from "../values/kinds.js";
+import { record } from "../values/snapshot.js";
+import { explain } from "../values/storable.js";
 import { isFilter } from "./filter.js";
 import { ROOM_LIMITS } from "./options.js";
 

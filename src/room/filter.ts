@@ -1,5 +1,5 @@
 import { LIMITS } from "../limits.js";
-import { isObject, kindOf } from "../state/kinds.js";
+import { isObject, kindOf } from "../values/kinds.js";
 
 /**
  * Whether `payload` contains `filter`: each of an object's properties, each of an array's items in

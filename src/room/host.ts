@@ -1,11 +1,11 @@
 import { checkInteger, fault, toHyperError } from "../error.js";
 import { encode, type Wire } from "../live/codec.js";
 import { ID_PARAM, LIVE_PARAM, type RoomFrame, VERSION } from "../live/frames.js";
+import { coreOf } from "../object/calls/method-door.js";
+import { isThenable, perform } from "../object/calls/operations.js";
 import type { Core } from "../object/core.js";
-import { isThenable, perform } from "../object/operations.js";
 import type { Plugin } from "../object/plugin.js";
 import { errorResponse } from "../object/router.js";
-import { coreOf } from "../object/wrap.js";
 import { toWire } from "../protocol.js";
 import { PREFIX } from "../storage/layout.js";
 import { type Call, callContext } from "./caller.js";

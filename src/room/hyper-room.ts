@@ -1,9 +1,9 @@
+import { SELF_ENTERING } from "../object/calls/method-door.js";
+import { isThenable } from "../object/calls/operations.js";
 import { HyperDurable } from "../object/hyper-durable.js";
-import { defineHidden } from "../object/names.js";
-import { isThenable } from "../object/operations.js";
 import type { HIDDEN } from "../object/plugin.js";
 import { route } from "../object/router.js";
-import { SELF_ENTERING } from "../object/wrap.js";
+import { defineHidden } from "../object/start/names.js";
 import { finishClosing } from "./closing.js";
 import {
   attachmentOf,

@@ -1,7 +1,7 @@
 import { fault, messageOf } from "../error.js";
 import { decodeNode, type Wire } from "../live/codec.js";
 import type { ClientFrame } from "../live/frames.js";
-import { isObject } from "../state/kinds.js";
+import { isObject } from "../values/kinds.js";
 import { ROOM_LIMITS } from "./options.js";
 
 // What a client sends is checked here, before any of the room's code sees it.

@@ -1,4 +1,4 @@
-import type { HyperOptions } from "../object/options.js";
+import type { HyperOptions } from "../object/start/options.js";
 
 /** A room's `static options`. */
 export interface RoomOptions extends HyperOptions {

@@ -1,7 +1,7 @@
 import { encode, type Wire } from "../live/codec.js";
 import { diff, same } from "../live/patch.js";
 import type { Core } from "../object/core.js";
-import { portable } from "../state/hyper-map.js";
+import { portable } from "../state/map/hyper-map.js";
 import { PREFIX } from "../storage/layout.js";
 import { closeFor } from "./closing.js";
 import { attach, attachmentOf, isOpen, sendFrame } from "./connection.js";

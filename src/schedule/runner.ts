@@ -1,6 +1,6 @@
 import { checkInteger, fault } from "../error.js";
 import type { Core } from "../object/core.js";
-import { copy } from "../state/kinds.js";
+import { copy } from "../values/kinds.js";
 import { JOB_LIMITS } from "./limits.js";
 import { type JobRecord, type Timetable, toJob } from "./timetable.js";
 import type { Job, SchedulerOptions } from "./types.js";

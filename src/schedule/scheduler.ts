@@ -1,11 +1,11 @@
 import { checkInteger, fault } from "../error.js";
+import { coreOf } from "../object/calls/method-door.js";
 import type { Core } from "../object/core.js";
 import type { MethodName } from "../object/data-types.js";
 import type { HANDLE } from "../object/plugin.js";
-import { coreOf } from "../object/wrap.js";
-import { copy } from "../state/kinds.js";
-import { isEqual, type Snapshot, snapshotOf } from "../state/snapshot.js";
-import { explain } from "../state/storable.js";
+import { copy } from "../values/kinds.js";
+import { isEqual, type Snapshot, snapshotOf } from "../values/snapshot.js";
+import { explain } from "../values/storable.js";
 import { Alarm } from "./alarm.js";
 import { JOB_LIMITS } from "./limits.js";
 import { findMethod, Runner } from "./runner.js";

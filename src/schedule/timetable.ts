@@ -1,8 +1,8 @@
 import { fault } from "../error.js";
 import type { Core } from "../object/core.js";
-import { HyperMap, SHELF } from "../state/hyper-map.js";
-import { copy } from "../state/kinds.js";
+import { HyperMap, SHELF } from "../state/map/hyper-map.js";
 import { PREFIX } from "../storage/layout.js";
+import { copy } from "../values/kinds.js";
 import type { Job, When } from "./types.js";
 
 // docs/jobs.md describes this layout. Later releases must read it.

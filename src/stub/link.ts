@@ -1,6 +1,6 @@
 import { fault, messageOf, toHyperError } from "../error.js";
 import { type Envelope, type Extras, fromWire, type Step, THROWN_IN_BLOCK } from "../protocol.js";
-import { copy } from "../state/kinds.js";
+import { copy } from "../values/kinds.js";
 import { answered, type RetryOptions, retry } from "./retry.js";
 
 /** As much of the platform's stub as the library uses. */

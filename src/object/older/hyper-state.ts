@@ -1,5 +1,5 @@
-import { native, replaceMethods } from "../storage/native.js";
-import type { Core } from "./core.js";
+import { native, replaceMethods } from "../../storage/native.js";
+import type { Core } from "../core.js";
 
 /** The object's DurableObjectState, with what the library knows about its fields. */
 export interface HyperState<Data = Record<string, unknown>> extends DurableObjectState {

@@ -1,8 +1,8 @@
-import { fault } from "../error.js";
-import { LIMITS } from "../limits.js";
-import { fromWire, type Step, toWire } from "../protocol.js";
-import { copy } from "../state/kinds.js";
-import type { Core } from "./core.js";
+import { fault } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import { fromWire, type Step, toWire } from "../../protocol.js";
+import { copy } from "../../values/kinds.js";
+import type { Core } from "../core.js";
 import { checkStep, isThenable, onlyReads, perform } from "./operations.js";
 
 export function checkBatch(mode: unknown, steps: unknown): asserts steps is Step[] {

@@ -1,5 +1,5 @@
-import { fault, type HyperError } from "../error.js";
-import { PREFIX } from "../storage/layout.js";
+import { fault, type HyperError } from "../../error.js";
+import { PREFIX } from "../../storage/layout.js";
 
 /** The methods that the platform calls. */
 export const HANDLERS = [

@@ -1,5 +1,5 @@
+import { record, type Snapshot } from "../../values/snapshot.js";
 import { isIndex, type Page, type Part } from "./parts.js";
-import { record, type Snapshot } from "./snapshot.js";
 
 /** The id of a page that has no row yet. */
 export const NEW = -1;

@@ -1,5 +1,5 @@
-import type { Core } from "./core.js";
-import type { Plugin } from "./plugin.js";
+import type { Core } from "../core.js";
+import type { Plugin } from "../plugin.js";
 
 /** Calls a class's override of `persist` when a call ends with changes. No commit depends on it. */
 export class PersistHook implements Plugin {

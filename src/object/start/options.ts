@@ -1,5 +1,5 @@
-import { checkInteger, fault } from "../error.js";
-import { LIMITS } from "../limits.js";
+import { checkInteger, fault } from "../../error.js";
+import { LIMITS } from "../../limits.js";
 
 /**
  * A class's `static options`. They merge down the inheritance chain: lists join, and a subclass's

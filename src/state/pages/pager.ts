@@ -1,10 +1,10 @@
-import { isMarked } from "../storage/layout.js";
+import { isMarked } from "../../storage/layout.js";
+import { isObject, kindOf, STRING } from "../../values/kinds.js";
+import { foundReplacement, record, revise, type Snapshot } from "../../values/snapshot.js";
+import { storableKind } from "../../values/storable.js";
 import { align, alignText } from "./align.js";
-import { isObject, kindOf, STRING } from "./kinds.js";
 import { type Index, indexOf, isIndex, type Page, type Part, partsById } from "./parts.js";
 import { addOrJoin, NEW, Run } from "./run.js";
-import { foundReplacement, record, revise, type Snapshot } from "./snapshot.js";
-import { storableKind } from "./storable.js";
 
 export interface PagerLimits {
   readonly pageBytes: number;

@@ -1,14 +1,14 @@
-import { fault } from "../error.js";
-import { LIMITS } from "../limits.js";
-import type { Field } from "../state/field.js";
-import { incoming } from "../state/fields.js";
-import { HyperMap, portable } from "../state/hyper-map.js";
-import { copy } from "../state/kinds.js";
-import { ABSENT } from "../state/shelf.js";
-import { record } from "../state/snapshot.js";
-import { explain } from "../state/storable.js";
-import { isLibraryKey, PREFIX, PREFIX_END } from "../storage/layout.js";
-import type { Core } from "./core.js";
+import { fault } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import type { Field } from "../../state/fields/field.js";
+import { incoming } from "../../state/fields/fields.js";
+import { HyperMap, portable } from "../../state/map/hyper-map.js";
+import { ABSENT } from "../../state/map/shelf.js";
+import { isLibraryKey, PREFIX, PREFIX_END } from "../../storage/layout.js";
+import { copy } from "../../values/kinds.js";
+import { record } from "../../values/snapshot.js";
+import { explain } from "../../values/storable.js";
+import type { Core } from "../core.js";
 
 /** What the user's storage calls do with a key that belongs to a field or to the library. */
 export class FieldKeys {

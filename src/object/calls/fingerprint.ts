@@ -1,4 +1,4 @@
-import { isObject, kindOf, OBJECT, Piece } from "../state/kinds.js";
+import { isObject, kindOf, OBJECT, Piece } from "../../values/kinds.js";
 
 /** A digest that two calls share only if they ask for the same thing. */
 export async function fingerprint(call: unknown): Promise<string> {

@@ -1,11 +1,11 @@
-import { fault, type HyperError } from "../error.js";
-import { STORAGE_METHODS, type Step, type StorageMethod } from "../protocol.js";
-import { incoming } from "../state/fields.js";
-import { portable } from "../state/hyper-map.js";
-import { isObject } from "../state/kinds.js";
-import type { Core } from "./core.js";
-import { refuseLibraryKey } from "./field-keys.js";
-import { findProperty } from "./names.js";
+import { fault, type HyperError } from "../../error.js";
+import { STORAGE_METHODS, type Step, type StorageMethod } from "../../protocol.js";
+import { incoming } from "../../state/fields/fields.js";
+import { portable } from "../../state/map/hyper-map.js";
+import { isObject } from "../../values/kinds.js";
+import { refuseLibraryKey } from "../commit/field-keys.js";
+import type { Core } from "../core.js";
+import { findProperty } from "../start/names.js";
 
 type Instance = Record<string, unknown>;
 

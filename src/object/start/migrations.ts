@@ -1,7 +1,7 @@
-import { checkInteger, fault, messageOf } from "../error.js";
-import type { Fields } from "../state/fields.js";
-import { DURABLE_UTILS_KEY, META_KEY } from "../storage/layout.js";
-import { type Store, Write } from "../storage/store.js";
+import { checkInteger, fault, messageOf } from "../../error.js";
+import type { Fields } from "../../state/fields/fields.js";
+import { DURABLE_UTILS_KEY, META_KEY } from "../../storage/layout.js";
+import { type Store, Write } from "../../storage/store.js";
 
 /** The stored fields, by name. Their types are those of an earlier deploy. */
 // biome-ignore lint/suspicious/noExplicitAny: no type describes data from before the migration

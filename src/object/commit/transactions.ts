@@ -1,7 +1,7 @@
-import { fault } from "../error.js";
-import { native } from "../storage/native.js";
-import type { Core } from "./core.js";
-import type { Failure } from "./entries.js";
+import { fault } from "../../error.js";
+import { native } from "../../storage/native.js";
+import type { Core } from "../core.js";
+import type { Failure } from "../entries.js";
 
 /** The transactions that are open on one object: the library's, and the user's own on storage. */
 export class Transactions {

@@ -1,9 +1,9 @@
-import { fault } from "../error.js";
-import { ABSENT } from "../state/shelf.js";
-import { scan } from "../storage/backend.js";
-import { compareKeys } from "../storage/layout.js";
-import { native, replaceMethods } from "../storage/native.js";
-import type { Core } from "./core.js";
+import { fault } from "../../error.js";
+import { ABSENT } from "../../state/map/shelf.js";
+import { scan } from "../../storage/backend.js";
+import { compareKeys } from "../../storage/layout.js";
+import { native, replaceMethods } from "../../storage/native.js";
+import type { Core } from "../core.js";
 import { FieldKeys } from "./field-keys.js";
 
 const ONE_SELECT = /^\s*select\b[^;]*;?\s*$/i;

@@ -1,6 +1,6 @@
-import { checkInteger, fault } from "../error.js";
-import { LIMITS } from "../limits.js";
-import { checkKey } from "../storage/layout.js";
+import { checkInteger, fault } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import { checkKey } from "../../storage/layout.js";
 import { ABSENT, type ListOptions, Shelf } from "./shelf.js";
 
 /** The key under which a HyperMap keeps its shelf, for the library alone. */

@@ -1,15 +1,15 @@
-import { fault } from "../error.js";
-import { LIMITS } from "../limits.js";
-import { fieldKey, isMarked, KIND, type MapRow, pagePrefix } from "../storage/layout.js";
-import { Write } from "../storage/store.js";
-import { HyperMap, SHELF } from "./hyper-map.js";
-import { isObject } from "./kinds.js";
-import { Pager, type PagerLimits } from "./pager.js";
-import { isIndex, type Part, restorePart } from "./parts.js";
-import { damaged, indexRow, readParts, writeParts } from "./rows.js";
-import { ABSENT, type Host, Shelf } from "./shelf.js";
-import { rebuild, record, snapshotOf } from "./snapshot.js";
-import { explain } from "./storable.js";
+import { fault } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import { fieldKey, isMarked, KIND, type MapRow, pagePrefix } from "../../storage/layout.js";
+import { Write } from "../../storage/store.js";
+import { isObject } from "../../values/kinds.js";
+import { rebuild, record, snapshotOf } from "../../values/snapshot.js";
+import { explain } from "../../values/storable.js";
+import { HyperMap, SHELF } from "../map/hyper-map.js";
+import { ABSENT, type Host, Shelf } from "../map/shelf.js";
+import { Pager, type PagerLimits } from "../pages/pager.js";
+import { isIndex, type Part, restorePart } from "../pages/parts.js";
+import { damaged, indexRow, readParts, writeParts } from "../pages/rows.js";
 
 /** In place of a value: it is in storage and has not been read. */
 export const UNLOADED: unique symbol = Symbol("unloaded");

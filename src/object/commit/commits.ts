@@ -1,7 +1,7 @@
-import type { Fields } from "../state/fields.js";
-import type { Write } from "../storage/store.js";
-import type { Core } from "./core.js";
-import type { Plugin } from "./plugin.js";
+import type { Fields } from "../../state/fields/fields.js";
+import type { Write } from "../../storage/store.js";
+import type { Core } from "../core.js";
+import type { Plugin } from "../plugin.js";
 
 /** Writes an object's changes, fails its calls if that cannot be done, and tells its plug-ins. */
 export class Commits {

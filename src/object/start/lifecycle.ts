@@ -1,9 +1,9 @@
-import { fault, type HyperError, messageOf } from "../error.js";
-import { THROWN_IN_BLOCK } from "../protocol.js";
-import { native } from "../storage/native.js";
-import { Write } from "../storage/store.js";
-import type { Core } from "./core.js";
-import type { Failure } from "./entries.js";
+import { fault, type HyperError, messageOf } from "../../error.js";
+import { THROWN_IN_BLOCK } from "../../protocol.js";
+import { native } from "../../storage/native.js";
+import { Write } from "../../storage/store.js";
+import type { Core } from "../core.js";
+import type { Failure } from "../entries.js";
 import { Migrations } from "./migrations.js";
 
 /**

@@ -1,5 +1,5 @@
+import { countEqual } from "../../values/snapshot.js";
 import { type Index, isIndex, type Page, type Part } from "./parts.js";
-import { countEqual } from "./snapshot.js";
 
 /** After a near miss this long, looking again at each of its items would take quadratic time. */
 const NEAR_MISS = 32;

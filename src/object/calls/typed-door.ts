@@ -1,11 +1,11 @@
-import { fault } from "../error.js";
-import { type Envelope, type Extras, type Step, toWire } from "../protocol.js";
-import { portable } from "../state/hyper-map.js";
-import { isObject } from "../state/kinds.js";
-import { ABSENT } from "../state/shelf.js";
-import { checkKey } from "../storage/layout.js";
+import { fault } from "../../error.js";
+import { type Envelope, type Extras, type Step, toWire } from "../../protocol.js";
+import { portable } from "../../state/map/hyper-map.js";
+import { ABSENT } from "../../state/map/shelf.js";
+import { checkKey } from "../../storage/layout.js";
+import { isObject } from "../../values/kinds.js";
+import type { Core } from "../core.js";
 import { checkBatch, runBatch } from "./batch.js";
-import type { Core } from "./core.js";
 import { fingerprint } from "./fingerprint.js";
 import { checkStep, isThenable, onlyReads, perform } from "./operations.js";
 import { type Claim, Receipts } from "./receipts.js";

@@ -1,12 +1,12 @@
-import { fault } from "../error.js";
-import { LIMITS } from "../limits.js";
-import { type Envelope, fromWire, toWire } from "../protocol.js";
-import { copy } from "../state/kinds.js";
-import { snapshotOf } from "../state/snapshot.js";
-import { RECEIPT_ORDER, RECEIPTS } from "../storage/layout.js";
-import { Write } from "../storage/store.js";
-import type { Core } from "./core.js";
-import type { Plugin } from "./plugin.js";
+import { fault } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import { type Envelope, fromWire, toWire } from "../../protocol.js";
+import { RECEIPT_ORDER, RECEIPTS } from "../../storage/layout.js";
+import { Write } from "../../storage/store.js";
+import { copy } from "../../values/kinds.js";
+import { snapshotOf } from "../../values/snapshot.js";
+import type { Core } from "../core.js";
+import type { Plugin } from "../plugin.js";
 
 /** A call under a key. With no outcome, part of it was saved and its end was not. */
 interface Receipt {

@@ -1,5 +1,5 @@
-import { isObject, type Kind } from "./kinds.js";
-import { primitiveSize, putBack, restore, type Snapshot } from "./snapshot.js";
+import { isObject, type Kind } from "../../values/kinds.js";
+import { primitiveSize, putBack, restore, type Snapshot } from "../../values/snapshot.js";
 
 // A field's snapshot has the shape of its rows. Parts never change, so a transaction can keep the
 // old ones to go back to. The part under the field's own key has the id 0.

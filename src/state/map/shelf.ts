@@ -1,11 +1,17 @@
-import { fault, type HyperError } from "../error.js";
-import { LIMITS } from "../limits.js";
-import { scan } from "../storage/backend.js";
-import { checkKey, compareKeys, mapPrefix } from "../storage/layout.js";
-import type { Store, Write } from "../storage/store.js";
-import { copy, isObject } from "./kinds.js";
-import { foundReplacement, isEqual, restore, type Snapshot, snapshotOf } from "./snapshot.js";
-import { explain } from "./storable.js";
+import { fault, type HyperError } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import { scan } from "../../storage/backend.js";
+import { checkKey, compareKeys, mapPrefix } from "../../storage/layout.js";
+import type { Store, Write } from "../../storage/store.js";
+import { copy, isObject } from "../../values/kinds.js";
+import {
+  foundReplacement,
+  isEqual,
+  restore,
+  type Snapshot,
+  snapshotOf,
+} from "../../values/snapshot.js";
+import { explain } from "../../values/storable.js";
 
 /** In place of a value: there is no such entry or field. */
 export const ABSENT: unique symbol = Symbol("absent");

@@ -1,5 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Core } from "./core.js";
+import type { Core } from "../core.js";
 
 /** An own property rather than a WeakMap, so that it is found through a tracing Proxy too. */
 export const CORE: unique symbol = Symbol("core");

@@ -1,7 +1,8 @@
-import { fault } from "../error.js";
-import { Defaults } from "../state/defaults.js";
-import { isObject, kindOf } from "../state/kinds.js";
-import { checkKey } from "../storage/layout.js";
+import { fault } from "../../error.js";
+import { Defaults } from "../../state/fields/defaults.js";
+import { checkKey } from "../../storage/layout.js";
+import { isObject, kindOf } from "../../values/kinds.js";
+import type { Plugin } from "../plugin.js";
 import {
   defineHidden,
   findProperty,
@@ -11,7 +12,6 @@ import {
   PROPERTIES,
   reserved,
 } from "./names.js";
-import type { Plugin } from "./plugin.js";
 
 type Instance = Record<string, unknown>;
 

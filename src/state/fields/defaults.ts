@@ -1,9 +1,9 @@
-import { fault, type HyperError } from "../error.js";
-import { LIMITS } from "../limits.js";
-import { HyperMap, SHELF } from "./hyper-map.js";
-import { copy, isObject } from "./kinds.js";
-import { isEqual, restore, type Snapshot, snapshotOf } from "./snapshot.js";
-import { explain } from "./storable.js";
+import { fault, type HyperError } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import { copy, isObject } from "../../values/kinds.js";
+import { isEqual, restore, type Snapshot, snapshotOf } from "../../values/snapshot.js";
+import { explain } from "../../values/storable.js";
+import { HyperMap, SHELF } from "../map/hyper-map.js";
 
 /**
  * The values that the constructor gave the fields. A field starts as a copy, since a default may be

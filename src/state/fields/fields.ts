@@ -1,12 +1,12 @@
-import { fault, type HyperError } from "../error.js";
-import { LIMITS } from "../limits.js";
-import { fieldKey, mapPrefix, PREFIX } from "../storage/layout.js";
-import { Write } from "../storage/store.js";
+import { fault, type HyperError } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import { fieldKey, mapPrefix, PREFIX } from "../../storage/layout.js";
+import { Write } from "../../storage/store.js";
+import { record } from "../../values/snapshot.js";
+import { HyperMap } from "../map/hyper-map.js";
+import { ABSENT, type Host, type Shelf } from "../map/shelf.js";
 import { Defaults } from "./defaults.js";
 import { type Committed, Field, type FieldHost, UNLOADED } from "./field.js";
-import { HyperMap } from "./hyper-map.js";
-import { ABSENT, type Host, type Shelf } from "./shelf.js";
-import { record } from "./snapshot.js";
 
 /** How the object tells its fields from its other properties. */
 export interface Rules extends Host {

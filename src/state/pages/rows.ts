@@ -1,5 +1,5 @@
-import { fault, type HyperError } from "../error.js";
-import type { Backend } from "../storage/backend.js";
+import { fault, type HyperError } from "../../error.js";
+import type { Backend } from "../../storage/backend.js";
 import {
   fieldKey,
   type IndexRow,
@@ -7,11 +7,11 @@ import {
   KIND,
   type PageRow,
   pagePrefix,
-} from "../storage/layout.js";
-import type { Write } from "../storage/store.js";
-import { kindNamed, pieceOf } from "./kinds.js";
+} from "../../storage/layout.js";
+import type { Write } from "../../storage/store.js";
+import { kindNamed, pieceOf } from "../../values/kinds.js";
+import { rebuild, record, type Snapshot } from "../../values/snapshot.js";
 import { type Index, indexOf, isIndex, type Part, partsById } from "./parts.js";
-import { rebuild, record, type Snapshot } from "./snapshot.js";
 
 /** A field's stored size is this coarse so that most changes leave its top index alone. */
 const SIZE_STEP = 16 * 1024;
