@@ -39,7 +39,7 @@ const inWorkerd = (compatibilityDate: string) => ({
   test: {
     name: compatibilityDate,
     include: ["test/**/*.test.ts"],
-    exclude: ["test/e2e/**", "test/types/**", "test/package/**", "test/browser/**"],
+    exclude: ["test/{e2e,types,package,releases,browser}/**"],
     testTimeout: 60_000,
   },
 });
@@ -52,7 +52,7 @@ export default defineConfig({
       {
         test: {
           name: "node",
-          include: ["test/{e2e,types,package}/**/*.test.ts"],
+          include: ["test/{e2e,types,package,releases}/**/*.test.ts"],
           exclude: [INSTALL],
           testTimeout: 120_000,
           hookTimeout: 120_000,

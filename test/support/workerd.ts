@@ -16,6 +16,8 @@ export interface WorkerdOptions {
   objects: Record<string, string>;
   /** The same on the key-value back end. */
   keyValueObjects?: Record<string, string>;
+  /** Files or folders to bundle in place of these packages. */
+  alias?: Record<string, string>;
   compatibilityDate?: string;
   compatibilityFlags?: string[];
   v8Flags?: string[];
@@ -76,6 +78,7 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
     entryPoints: [options.main],
     outfile: join(cwd, "worker.js"),
     bundle: true,
+    alias: options.alias,
     format: "esm",
     target: "es2022",
     conditions: ["workerd", "worker"],

@@ -1,0 +1,133 @@
+import { expect, vi } from "vitest";
+import { literal } from "./literal.js";
+import { sendable } from "./values.js";
+
+/** Runs in Node. `join` gives a client of this case's own room, and `library` is the client's. */
+type Cases = Record<
+  string,
+  (context: { join: (options?: object, query?: string) => any; library: any }) => Promise<void>
+>;
+
+const until = (check) => vi.waitFor(check, { timeout: 20_000, interval: 5 });
+
+async function ready(room) {
+  await room.ready;
+  return room;
+}
+
+/** For the release's client with today's room only. */
+export const RELEASED_CLIENT: Cases = {};
+
+/** For today's client with the release's room only. */
+export const RELEASED_ROOM: Cases = {};
+
+export const BOTH_WAYS: Cases = {
+  async "gets the state, with every kind of value"({ join }) {
+    const room = await ready(join());
+    expect(room.status).toBe("open");
+    expect(literal(room.state)).toBe(literal({ cards: [], value: sendable(), users: new Map() }));
+  },
+
+  async "follows another client's changes, and keeps the parts that did not change"({ join }) {
+    const [ann, bob] = await Promise.all([ready(join()), ready(join())]);
+    await ann.call.add(...Array.from({ length: 200 }, (_, id) => ({ id })));
+    await until(() => expect(bob.state.cards).toHaveLength(200));
+    const before = bob.state;
+    await ann.call.add({ id: "last" });
+    await ann.call.visit("ann");
+    await until(() => expect(bob.state.users).toEqual(new Map([["ann", { at: new Date(5) }]])));
+    expect(bob.state.cards).toEqual([...before.cards, { id: "last" }]);
+    expect(bob.state.cards[0]).toBe(before.cards[0]);
+    expect(bob.state.value).toBe(before.value);
+  },
+
+  async "applies a patch for each kind of change"({ join }) {
+    const room = await ready(join());
+    const value = { list: [1, 2, 3, 4, 5].map((id) => ({ id })), ...sendable() };
+    await room.call.put(value);
+    const edits: [unknown[], string, ...unknown[]][] = [
+      [["list"], "push", { id: 6 }],
+      [["list"], "shift"],
+      [["list"], "splice", 1, 2, "between"],
+      [["list", 0], "set", "done", true],
+      [["list"], "reverse"],
+      [["ordered"], "deleteProperty", "z"],
+      [["ordered"], "set", "z", undefined],
+      [["map"], "set", "new", -0],
+      [["map"], "delete", "z"],
+      [["set"], "add", 2n],
+      [["set"], "delete", 1],
+      [["dates", 0], "setTime", 7],
+      [["aUint16Array"], "fill", 9, 2, 4],
+      [[], "set", "big", "another kind"],
+    ];
+    for (const [path, method, ...args] of edits) {
+      await room.call.edit(path, method, ...args);
+      const target: any = path.reduce((part: any, key: any) => part[key], value);
+      if (typeof target[method] === "function") target[method](...args);
+      else Reflect[method](target, ...args);
+      expect(literal(room.state.value), `${path} ${method}`).toBe(literal(value));
+    }
+  },
+
+  async "gets the values that only a room can send"({ join }) {
+    const room = await ready(join());
+    await room.call.rare();
+    const [sparse, pattern, error] = room.state.value;
+    expect(literal([sparse, pattern])).toBe(literal([[1, , 3], /d(u+)ck/gi]));
+    expect(error).toBeInstanceOf(RangeError);
+    expect([error.message, error.cause]).toEqual(["Too far", 1]);
+  },
+
+  async "calls methods"({ join }) {
+    const room = await ready(join({ id: "ann" }));
+    expect([await room.call.add("a"), room.state.cards]).toEqual([1, ["a"]]);
+    expect(literal(await room.call.echo(sendable()))).toBe(literal(sendable()));
+    expect([await room.call.echo(), await room.call.who()]).toEqual([null, "ann"]);
+  },
+
+  async "gets a call's errors whole"({ join, library }) {
+    const room = await ready(join());
+    const refusal = await room.call.refuse().catch((error) => error);
+    expect(refusal).toBeInstanceOf(library.HyperError);
+    expect(refusal).toMatchObject({
+      message: "Full",
+      status: 409,
+      code: "FULL",
+      details: "Ask tomorrow",
+    });
+    await expect(room.call.fail()).rejects.toMatchObject({ message: "Too far", code: "THROWN" });
+    await expect(room.call.hidden()).rejects.toMatchObject({ status: 403 });
+    expect(await room.call.add("a")).toBe(1);
+  },
+
+  async "sends and gets text, bytes and a topic's messages"({ join }) {
+    const room = await ready(join({ id: "ann" }));
+    const messages: unknown[] = [];
+    room.onMessage((message) => messages.push(message));
+    const sent = ["héllo", "", '["looks", "like a frame"]', Uint8Array.of(0, 1, 255).buffer];
+    for (const message of [...sent, "publish"]) room.send(message);
+    await until(() => expect(messages).toHaveLength(sent.length + 1));
+    expect(JSON.parse(messages.pop() as string)).toEqual({
+      topic: "news",
+      id: "mine",
+      payload: { to: "ann" },
+    });
+    expect(literal(messages)).toBe(literal(sent));
+  },
+
+  async "reconnects after the room is reset"({ join }) {
+    const room = await ready(join());
+    await room.call.add("before");
+    await expect(room.call.crash()).rejects.toThrow();
+    await until(() => expect(room.status).toBe("open"));
+    await room.call.add("after");
+    expect(room.state.cards).toEqual(["before", "after"]);
+  },
+
+  async "stops when it is refused"({ join }) {
+    const room = join({}, "?banned");
+    await expect(room.ready).rejects.toMatchObject({ message: "Banned", status: 403 });
+    expect(room.status).toBe("closed");
+  },
+};
