@@ -1,3 +1,4 @@
+import { globSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
@@ -5,6 +6,7 @@ import { defineConfig } from "vitest/config";
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 
+const root = fileURLToPath(new URL(".", import.meta.url));
 const source = fileURLToPath(new URL("src/", import.meta.url));
 
 /** The oldest date that the library supports, and the newest that the pool's runtime knows. */
@@ -13,8 +15,19 @@ const DATES = ["2024-04-03", "2026-08-15"];
 /** Needs the registry, so `npm test` leaves it to `npm run test:install`. */
 const INSTALL = "test/package/install.test.ts";
 
-/** Tests that run inside workerd, on the source. */
-const inWorkerd = (compatibilityDate: string) => ({
+const TESTS = "test/**/*.test.ts";
+
+/** Each file costs a runtime of its own, even if all its tests are then skipped. */
+const keyValueFiles = () =>
+  globSync(TESTS, { cwd: root }).filter((file) =>
+    /KEY_VALUE|BACKENDS/.test(readFileSync(root + file, "utf8")),
+  );
+
+/**
+ * Tests that run inside workerd, on the source. On disk, the key-value back end is SQLite
+ * underneath. In memory it is production's own cache, so the tests named KEY_VALUE run there too.
+ */
+const inWorkerd = (compatibilityDate: string, { inMemory = false } = {}) => ({
   plugins: [
     cloudflareTest({
       main: "test/support/worker.ts",
@@ -22,11 +35,12 @@ const inWorkerd = (compatibilityDate: string) => ({
       verbose: false,
       miniflare: {
         compatibilityDate,
+        unsafeEphemeralDurableObjects: inMemory,
         durableObjects: {
           SQLITE: { className: "OnSqlite", useSQLite: true },
           KEY_VALUE: { className: "OnKeyValue" },
         },
-        bindings: { SECRET: "hunter2", SETTINGS: { theme: "light" } },
+        bindings: { SECRET: "hunter2", SETTINGS: { theme: "light" }, IN_MEMORY: inMemory },
       },
     }),
   ],
@@ -37,8 +51,9 @@ const inWorkerd = (compatibilityDate: string) => ({
     ],
   },
   test: {
-    name: compatibilityDate,
-    include: ["test/**/*.test.ts"],
+    name: inMemory ? "cache" : compatibilityDate,
+    include: [TESTS],
+    ...(inMemory && { include: keyValueFiles(), testNamePattern: /KEY_VALUE/ }),
     exclude: ["test/{e2e,types,package,releases,browser}/**"],
     testTimeout: 60_000,
   },
@@ -47,7 +62,8 @@ const inWorkerd = (compatibilityDate: string) => ({
 export default defineConfig({
   test: {
     projects: [
-      ...DATES.map(inWorkerd),
+      ...DATES.map((date) => inWorkerd(date)),
+      inWorkerd(DATES[1], { inMemory: true }),
       // Tests that start runtime processes or the compiler, on the built package.
       {
         test: {

@@ -98,7 +98,7 @@ describe.each(BACKENDS)("large fields on %s", (backend) => {
   });
 });
 
-it("keeps each call of the key-value back end within 128 keys", async () => {
+it("keeps each call within 128 keys on KEY_VALUE", async () => {
   const counts = [];
   const { call, inside } = spawnOpen(
     class extends Open {

@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import { carryOver } from "./cache.js";
 
 /** The class that each object has at its next wake, by id. */
 export const deployed = new Map<string, any>();
@@ -6,6 +7,7 @@ export const deployed = new Map<string, any>();
 /** A namespace's class that stands for whichever class a test has deployed to the object. */
 function standIn() {
   function StandIn(ctx, env) {
+    if (env.IN_MEMORY) carryOver(ctx);
     return new (deployed.get(ctx.id.toString()))(ctx, env);
   }
   // The pool asks the exported class which members RPC may reach.
