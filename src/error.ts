@@ -82,6 +82,13 @@ export function messageOf(thrown: unknown): string {
   return Object(thrown) === thrown ? "An object with no message was thrown" : String(thrown);
 }
 
+/** How the platform refuses an alarm. Nothing tells a facet from an object until it does. */
+export const NO_ALARM_IN_FACET: RegExp =
+  /Facets .*cannot set alarms|alarms are not yet implemented/;
+
+export const SCHEDULER_IN_FACET =
+  "A facet cannot set an alarm, so a Scheduler cannot work there. Keep the jobs in its parent object.";
+
 const FLAGS = ["retryable", "overloaded", "remote", "durableObjectReset"] as const;
 
 /** A HyperError as it is; anything else as the cause of one, with its status and flags. */
@@ -101,4 +108,15 @@ export function checkInteger(name: string, value: unknown, min: number, max = In
   const range = max === Infinity ? `of at least ${min}` : `from ${min} to ${max}`;
   const given = typeof value === "string" ? `the string "${value}"` : String(value);
   throw fault("BAD_CONFIG", `${name} must be a whole number ${range}, not ${given}.`);
+}
+
+const publicMessages = new WeakMap<object, string>();
+
+/** Gives `error` another message for the clients of rooms and routes. Stubs still get its own. */
+export function hideFromPublic(error: HyperError, message: string): void {
+  publicMessages.set(error, message);
+}
+
+export function publicMessageOf(error: HyperError): string {
+  return publicMessages.get(error) ?? error.message;
 }

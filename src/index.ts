@@ -6,7 +6,7 @@ export type { HyperRouter } from "./object/router.js";
 export type { Migration, StoredFields } from "./object/start/migrations.js";
 export type { HyperOptions } from "./object/start/options.js";
 export { HyperMap } from "./state/map/hyper-map.js";
-export type { ListOptions } from "./state/map/shelf.js";
+export type { ListOptions } from "./state/map/key-order.js";
 export { HyperNamespaceProxy, hyper, proxyHyperDurables } from "./stub/namespace.js";
 export { isRetryable, type RetryOptions, type RetryPolicy, retry } from "./stub/retry.js";
 export type { Batch, BatchStep, HyperStub, RemoteStorage } from "./stub/types.js";

@@ -1,7 +1,10 @@
 import { HyperError, messageOf, toHyperError } from "./error.js";
 
-/** What `__hyper` can do. */
-export type Operation = "get" | "set" | "call" | "storage" | "batch" | "init";
+/**
+ * What `__hyper` can do. `method` is a `call` that is never taken for a setter, and `hello` does
+ * nothing. The first release refuses both, without running anything.
+ */
+export type Operation = "get" | "set" | "call" | "method" | "storage" | "batch" | "init" | "hello";
 
 /**
  * The arguments of `__hyper`. `key` names a member or a storage method. For a batch it is
@@ -26,8 +29,11 @@ export interface WireError {
   cause?: { name: string; message: string; stack?: string };
 }
 
-/** A primitive result travels bare, since the platform does extra work for any object. */
-export type Envelope = { value: unknown } | { error: WireError };
+/**
+ * A primitive result travels bare, since the platform does extra work for any object. `lost` says
+ * that the instance has lost its storage, so that the error is the platform's and not the call's.
+ */
+export type Envelope = { value: unknown } | { error: WireError; lost?: boolean };
 
 /** Ends the message of a user's error that reset the object, since a reset keeps nothing else. */
 export const THROWN_IN_BLOCK = " (thrown in blockConcurrencyWhile)";

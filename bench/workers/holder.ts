@@ -1,5 +1,5 @@
 import { HyperDurable, LIMITS } from "hyper-durable";
-import { snapshotOf } from "../../src/state/snapshot.ts";
+import { snapshotOf } from "../../src/values/snapshot.ts";
 import { SHAPES } from "./shapes.ts";
 
 /** Holds one value, for its heap to be measured. */

@@ -1,6 +1,5 @@
 import { checkInteger, fault } from "../error.js";
-import type { Members } from "../object/start/members.js";
-import type { Internal } from "../object/start/names.js";
+import type { Extension, Internal } from "../object/extension.js";
 
 /** What a request wants to do. */
 export interface HttpAccess {
@@ -36,16 +35,16 @@ export interface Policy extends Required<Omit<HttpOptions, "expose">> {
 
 const ONLY_BY_NAME = ["destroy", "reset"];
 
-export function policyOf(members: Members, options: HttpOptions): Policy {
+export function policyOf(object: Extension, options: HttpOptions): Policy {
   const { expose, authorize = () => true, maxBodyBytes = 1024 * 1024 } = { ...options };
   if (!Array.isArray(expose) || expose.some((name) => typeof name !== "string")) {
     throw fault("BAD_CONFIG", 'addHttpRoutes needs expose: an array of names, or ["*"] for all.');
   }
-  const internal = expose.find((name) => members.isInternal(name));
+  const internal = expose.find((name) => object.isInternal(name));
   if (internal) {
     throw fault(
       "BAD_CONFIG",
-      `${members.className}.${internal} is internal. Take it out of expose.`,
+      `${object.className}.${internal} is internal. Take it out of expose.`,
     );
   }
   if (typeof authorize !== "function") {
@@ -55,7 +54,7 @@ export function policyOf(members: Members, options: HttpOptions): Policy {
 
   const listed = new Set<string>(expose);
   const exposes = (key: string): boolean =>
-    !members.isInternal(key) &&
+    !object.isInternal(key) &&
     (listed.has(key) || (listed.has("*") && !ONLY_BY_NAME.includes(key)));
   return { exposes, authorize, maxBodyBytes };
 }

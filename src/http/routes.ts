@@ -1,7 +1,6 @@
 import type { IRequest } from "itty-router";
 import { fault, HyperError } from "../error.js";
-import { coreOf } from "../object/calls/method-door.js";
-import { errorResponse, type HyperRouter } from "../object/router.js";
+import { errorResponse, extend, type HyperRouter } from "../object/extension.js";
 import { ACTIONS, missing, type Target } from "./actions.js";
 import { readJson } from "./body.js";
 import { flawIn } from "./json.js";
@@ -24,11 +23,11 @@ export function addHttpRoutes<
   T extends Target & { router: HyperRouter },
   Name extends keyof T & string,
 >(object: T, options: HttpOptions<Name>): void {
-  const core = coreOf(Object(object));
-  if (!core) throw fault("BAD_CONFIG", "addHttpRoutes takes the object itself: pass `this`.");
+  const extension = extend(object);
+  if (!extension) throw fault("BAD_CONFIG", "addHttpRoutes takes the object itself: pass `this`.");
   const { router } = object;
   const added = policies.has(router);
-  policies.set(router, policyOf(core.members, options));
+  policies.set(router, policyOf(extension, options));
   if (added) return;
   for (const op of ["get", "set", "call"] as const) {
     router.all(`/${op}/:key?`, (request) =>

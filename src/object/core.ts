@@ -1,64 +1,139 @@
-import { fault } from "../error.js";
-import { LIMITS } from "../limits.js";
-import type { Defaults } from "../state/fields/defaults.js";
-import { Fields, type Rules } from "../state/fields/fields.js";
+import type { Fields } from "../state/fields/fields.js";
 import { Store } from "../storage/store.js";
-import { Line } from "./calls/line.js";
-import { wrap } from "./calls/method-door.js";
+import { Calls } from "./calls/calls.js";
+import { guardContext } from "./calls/context-door.js";
+import { handOut } from "./calls/hand-outs.js";
+import { wrapOwnFunction } from "./calls/method-door.js";
+import { Operations } from "./calls/operations.js";
+import { Receipts } from "./calls/receipts.js";
+import { markFixedLengthStreams } from "./calls/streams.js";
+import { Activity } from "./commit/activity.js";
 import { Commits } from "./commit/commits.js";
 import { Transactions } from "./commit/transactions.js";
-import { Entries } from "./entries.js";
+import { guardStorage } from "./commit/user-storage.js";
+import { extendState } from "./older/hyper-state.js";
 import { PersistHook } from "./older/persist-hook.js";
 import type { Plugin } from "./plugin.js";
-import { errorResponse } from "./router.js";
-import { Lifecycle } from "./start/lifecycle.js";
+import { type Hooks, Lifecycle } from "./start/lifecycle.js";
+import { Loader } from "./start/loading.js";
 import { Members } from "./start/members.js";
-import type { StoredFields } from "./start/migrations.js";
-import { isReserved } from "./start/names.js";
+import { Migrations } from "./start/migrations.js";
 import { type Options, optionsOf } from "./start/options.js";
 
-/** The hooks that the core calls on the user's object. */
-export interface Hooks {
-  load(): unknown;
-  persist(): unknown;
-  onStart?(): unknown;
-  onCreate?(input: unknown): unknown;
+/** An own property rather than a WeakMap, so that it is found through a tracing Proxy too. */
+export const CORE: unique symbol = Symbol("core");
+
+/** The machinery of an object that extends HyperDurable. */
+export function coreOf(object: object): Core {
+  return (object as { [CORE]: Core })[CORE];
 }
 
-/** The machinery of one object. It is kept off the object, where each member would take a name. */
+/**
+ * Wires together the parts of one object. No part imports this file: each names what it needs. They
+ * are kept off the object, where each member would take a name from its class.
+ */
 export class Core {
   readonly object: Hooks;
   readonly ctx: DurableObjectState;
-  readonly store: Store;
-  readonly members: Members;
-  readonly entries: Entries;
-  readonly transactions: Transactions = new Transactions(this);
-  readonly lifecycle: Lifecycle;
-  readonly commits: Commits = new Commits(this);
-  readonly line: Line = new Line();
   readonly plugins: Plugin[] = [];
+  readonly store: Store;
+  readonly activity: Activity;
+  readonly members: Members;
+  readonly loader: Loader;
+  readonly commits: Commits;
+  readonly transactions: Transactions;
+  readonly operations: Operations;
+  readonly calls: Calls;
+  readonly lifecycle: Lifecycle;
   readonly persistHook: PersistHook | undefined;
   #options: Options | undefined;
-  #defaults: Defaults | undefined;
-  #fields: Fields | undefined;
-  #early: Fields | undefined;
+  #receipts: Receipts | undefined;
 
   constructor(object: Hooks, ctx: DurableObjectState, env: unknown, overridesPersist: boolean) {
+    const { plugins } = this;
+    const { storage } = ctx;
+    const store = new Store(ctx);
+    const fields = (): Fields => loader.fields;
+    const runHook = (_name: string, work: () => unknown): Promise<unknown> =>
+      calls.run({ origin: "object", admission: "none", work: async () => await work() });
+
+    const activity: Activity = new Activity({
+      store,
+      fields: () => loader.fieldsInUse,
+      commit: () => this.#commitBurst(),
+      userWrote: () => commits.hasUserWrites,
+    });
+    const { running, bursts, entries, markUsed, markAssigned } = activity;
+
+    const members = new Members(object, ctx, env, (fn, name) =>
+      wrapOwnFunction(fn as never, name, calls),
+    );
+    const migrations = new Migrations(object.constructor, store, storage.sql);
+    const state = { store, entries, markUsed, markAssigned };
+    const options = (): Options => this.options;
+    const loader: Loader = new Loader({ object, state, members, migrations, plugins, options });
+
+    const commits: Commits = new Commits({
+      store,
+      running,
+      bursts,
+      plugins,
+      fields: () => (lifecycle.broken ? undefined : loader.fieldsInUse),
+      check: (changed) => this.#check(changed),
+      failTransaction: (error) => transactions.fail(error),
+      report: console.error,
+    });
+    const transactions = new Transactions({ ctx, store, running, commits, fields });
+
+    const persistHook = overridesPersist
+      ? new PersistHook({
+          fields: () =>
+            loader.isLoaded && lifecycle.isCreated && !store.transaction ? fields() : undefined,
+          persist: () => runHook("persist", () => object.persist()),
+        })
+      : undefined;
+    if (persistHook) plugins.push(persistHook);
+
+    const isStored = (value: object): boolean => loader.fieldsInUse?.isStoredValue(value) === true;
+    const calls: Calls = new Calls({
+      activity,
+      commits,
+      transactions,
+      lifecycle: () => lifecycle,
+      receipts: () => this.#openReceipts(),
+      handOut: (result, call) => handOut(result, calls, call, isStored),
+      aroundCommit: (call, commit) =>
+        persistHook ? persistHook.around(call.origin === "outside", commit) : void commit(),
+    });
+
+    const { className } = members;
+    const parts = { object, ctx, store, loader, migrations, commits, transactions, plugins };
+    const lifecycle: Lifecycle = new Lifecycle({ ...parts, className, runHook });
+
+    markFixedLengthStreams();
+    guardContext(ctx, calls, lifecycle);
+    extendState(ctx, fields, lifecycle.loaded);
+    guardStorage(storage, {
+      ...parts,
+      bursts,
+      fields,
+      loading: () => (loader.isLoaded ? undefined : lifecycle.loaded),
+      beforeUserData: () => lifecycle.isCreated && migrations.storeMark(),
+      deleteAll: () => lifecycle.clear("deleteAll()", true),
+    });
+
     this.object = object;
     this.ctx = ctx;
-    if (overridesPersist) {
-      this.persistHook = new PersistHook(this);
-      this.plugins.push(this.persistHook);
-    }
-    this.store = new Store(ctx);
-    this.members = new Members(object, ctx, env);
-    this.entries = new Entries({
-      commit: (callEnds) => this.#commitEntry(callEnds),
-      transaction: () => this.transactions.outcome,
-      sync: () => this.sync(),
-      release: (time) => this.transactions.anyOpen || this.#fields?.release(time),
-    });
-    this.lifecycle = new Lifecycle(this);
+    this.store = store;
+    this.activity = activity;
+    this.members = members;
+    this.loader = loader;
+    this.commits = commits;
+    this.transactions = transactions;
+    this.operations = new Operations({ object: object as never, members, storage, fields });
+    this.calls = calls;
+    this.lifecycle = lifecycle;
+    this.persistHook = persistHook;
   }
 
   get options(): Options {
@@ -66,130 +141,31 @@ export class Core {
     return this.#options;
   }
 
-  /** Whether the fields have been found and can be used. */
-  get isOpen(): boolean {
-    return this.#fields !== undefined;
-  }
-
-  /** The object's fields. Until they are found, as in a constructor, those that storage has. */
-  get fields(): Fields {
-    if (this.#fields) return this.#fields;
-    if (!this.#early) {
-      if (this.store.sqlite) this.store.open();
-      this.#early = this.storedFields().fields;
+  #openReceipts(): Receipts {
+    if (!this.#receipts) {
+      this.#receipts = new Receipts(this.store, this.options.receipts);
+      this.plugins.push(this.#receipts);
     }
-    return this.#early;
+    return this.#receipts;
   }
 
-  /** `fields`, if anything has used them yet. */
-  get fieldsInUse(): Fields | undefined {
-    return this.#fields ?? this.#early;
+  #commitBurst(): void {
+    const commit = (): void => void this.commits.commitAtWait();
+    // While a call waits, the hook is left to its end.
+    const isIdle = this.activity.running.waiting.size === 0 && !this.store.inAnyTransaction;
+    if (this.persistHook && isIdle) this.persistHook.around(false, commit);
+    else commit();
   }
 
-  use(plugin: Plugin): void {
-    if (this.#defaults) {
-      throw fault("BAD_CONFIG", "Create this in a class field or the constructor, and no later.");
+  /** Nothing is stored before creation. What start-up sets waits for it; a later change is refused. */
+  #check(fields: Fields): boolean {
+    const { loader, members, lifecycle } = this;
+    if (loader.isLoaded) members.checkFixed();
+    if (lifecycle.isCreated) return true;
+    for (const field of fields.changed()) {
+      if (!lifecycle.isStarting) throw lifecycle.notCreated();
+      field.keepUnstored();
     }
-    this.plugins.push(plugin);
-    this.members.add(plugin);
-  }
-
-  declaredNames(): string[] {
-    const managed = this.plugins.flatMap((plugin) => Object.keys(plugin.fields ?? {}));
-    return [...Object.keys(this.object), ...managed].filter((n) => n.length <= LIMITS.keyLength);
-  }
-
-  findDefaults(): void {
-    this.members.transient = this.options.transient;
-    const defaults = this.members.findDefaults(wrap);
-    for (const plugin of this.plugins) {
-      for (const [name, value] of Object.entries(plugin.fields ?? {})) {
-        defaults.add(name, name, value);
-      }
-    }
-    this.#defaults = defaults;
-  }
-
-  #rules(): Rules {
-    const { className, isUnstored, isField, isTaken } = this.members;
-    const { pageBytes } = this.options;
-    const { store, entries } = this;
-    return { store, touch: entries.touch, pageBytes, className, isUnstored, isField, isTaken };
-  }
-
-  /** The stored fields on a holder of their own, with no class and no defaults. */
-  storedFields(): { fields: Fields; holder: StoredFields } {
-    const holder: StoredFields = {};
-    const rules = { ...this.#rules(), isField: () => true, isTaken: (n: string) => n in holder };
-    const adopt = this.#defaults?.names.filter((name) => !isReserved(name));
-    return { fields: new Fields(holder, rules, undefined, adopt), holder };
-  }
-
-  openFields(): void {
-    this.#fields = new Fields(this.object, this.#rules(), this.#defaults);
-    this.#early = undefined;
-  }
-
-  /** Runs a method or an accessor of the object as an entry. One that was `heldBack` is no inner call. */
-  enter(work: () => unknown, key: PropertyKey, heldBack = false): unknown {
-    const { lifecycle, entries } = this;
-    const inside = entries.inside && !heldBack;
-    if (!lifecycle.starting && !inside) {
-      try {
-        const waiting = lifecycle.admit();
-        if (waiting) return waiting.then(() => this.#enterAlone(work, key));
-      } catch (error) {
-        if (key === "fetch") return Promise.resolve(errorResponse(error));
-        throw error;
-      }
-    }
-    // A plug-in's alarm makes calls of its own, and deals with their failures.
-    if (key === "alarm" && this.plugins.some((plugin) => plugin.alarm)) return entries.cover(work);
-    return key === "fetch" && !inside ? this.#answer(work) : entries.run(work, heldBack);
-  }
-
-  /** Runs `fetch`, whose caller expects a reply even when the commit fails. */
-  async #answer(work: () => unknown): Promise<unknown> {
-    try {
-      return await this.entries.run(work, true);
-    } catch (error) {
-      await this.sync();
-      if (this.entries.isFailure(error)) return errorResponse(error);
-      throw error;
-    }
-  }
-
-  async #enterAlone(work: () => unknown, key: PropertyKey): Promise<unknown> {
-    await this.entries.turn();
-    return await this.enter(work, key, true);
-  }
-
-  /** Runs `work` as an outermost call, whatever else is going on, and commits when it ends. */
-  attend<T>(work: () => T | Promise<T>): Promise<T> {
-    return this.entries.run(async () => await work(), true);
-  }
-
-  /** The commit at the end of an entry, or of a burst with no call left to end. */
-  #commitEntry(callEnds: boolean): void {
-    // A transaction of the user's commits at its end, so that its puts stay together.
-    if (!callEnds && this.store.journal) return;
-    this.persistHook?.run(false);
-    this.commits.commit();
-    if (this.persistHook?.due) this.persistHook.run(false);
-  }
-
-  async sync(): Promise<void> {
-    if (!this.transactions.anyOpen) await this.store.storage.sync();
-  }
-
-  /** Deletes all storage and the alarm, and leaves the defaults or no fields in memory. */
-  async clear(what: string, withDefaults: boolean): Promise<void> {
-    this.transactions.refuseInside(what);
-    if (this.lifecycle.broken) throw this.lifecycle.broken.error;
-    const names = this.fields.visible().map((field) => field.name);
-    const deleted = this.store.deleteAll();
-    this.fields.clear(this.lifecycle.cleared() || withDefaults);
-    this.commits.cleared([...names, ...(this.#defaults?.names ?? [])]);
-    await deleted;
+    return false;
   }
 }

@@ -23,6 +23,7 @@ type Handle =
   | R2Bucket
   | D1Database
   | { idFromName: AnyFunction; newUniqueId: AnyFunction }
+  | { $id: DurableObjectId; $retry: AnyFunction }
   | { fetch: AnyFunction; connect: AnyFunction }
   | { send: AnyFunction; sendBatch: AnyFunction }
   | { readonly [HANDLE]: true };

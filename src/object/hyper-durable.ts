@@ -1,12 +1,11 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Extras, Operation } from "../protocol.js";
 import { portable } from "../state/map/hyper-map.js";
-import { CORE, coreOf, wrapPrototypes } from "./calls/method-door.js";
-import { dispatch } from "./calls/typed-door.js";
-import { guardStorage } from "./commit/user-storage.js";
-import { Core } from "./core.js";
+import { CALLS, markAsDoor, wrapPrototypes } from "./calls/method-door.js";
+import { serve } from "./calls/typed-door.js";
+import { CORE, Core, coreOf } from "./core.js";
 import type { Data, DataOf } from "./data-types.js";
-import { extendState, type HyperState } from "./older/hyper-state.js";
+import type { HyperState } from "./older/hyper-state.js";
 import { createRouter, type HyperRouter, route } from "./router.js";
 import { defineHidden, HOOKS } from "./start/names.js";
 
@@ -31,16 +30,20 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
   /** Answers `fetch`. It has no routes until you add some. */
   declare router: HyperRouter;
 
+  static {
+    // A Scheduler makes a call of each job, and must hear the alarm even if the object cannot start.
+    markAsDoor(HyperDurable.prototype.alarm);
+  }
+
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
     wrapPrototypes(Object.getPrototypeOf(this));
     const core = new Core(this, ctx, env, this.persist !== HyperDurable.prototype.persist);
     defineHidden(this, CORE, core);
+    defineHidden(this, CALLS, core.calls);
     const properties = { ctx, env, state: ctx, storage: ctx.storage, router: createRouter() };
     for (const [name, value] of Object.entries(properties)) core.members.fix(name, value);
     core.members.hideMethods(HOOKS);
-    extendState(core);
-    guardStorage(core);
   }
 
   /**
@@ -56,13 +59,13 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
    * await env.DUCK.getByName("first").__hyper("set", "name", ["Puddle"]);
    */
   __hyper(op: Operation, key: string, args: unknown[], extras?: Extras): Promise<unknown> {
-    return dispatch(coreOf(this), [op, key, args], extras);
+    return serve(coreOf(this), [op, key, args], extras);
   }
 
   /** Resolves when the fields are loaded. No call needs it: each starts after loading. */
   async initialize(): Promise<void> {
     const { lifecycle } = coreOf(this);
-    await lifecycle.opened;
+    await lifecycle.loaded;
     if (lifecycle.broken) throw lifecycle.broken.error;
   }
 
@@ -76,30 +79,31 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
    * does.
    */
   async persist(): Promise<void> {
-    const core = coreOf(this);
-    if (!core.isOpen) await core.lifecycle.opened;
-    core.commits.commit();
-    if (core.persistHook) core.persistHook.due = false;
+    const { loader, lifecycle, commits, persistHook } = coreOf(this);
+    if (!loader.isLoaded) await HyperDurable.prototype.initialize.call(this);
+    if (lifecycle.isCreated) loader.fields.storeDefaults();
+    commits.commit();
+    persistHook?.markCalled();
   }
 
   /** The stored fields as a plain object, with a Map for each HyperMap. */
   toObject(): Data<DataOrEnv, Env, DataOf<this>> {
-    const core = coreOf(this);
-    const names = core.isOpen
-      ? core.fields.visible().map((field) => field.name)
-      : Object.keys(this).filter(core.members.isField);
+    const { loader, members } = coreOf(this);
+    const names = loader.isLoaded
+      ? loader.fields.visible().map((field) => field.name)
+      : Object.keys(this).filter(members.isField);
     const entries = names.map((name) => [name, portable(name, Reflect.get(this, name))]);
     return Object.fromEntries(entries);
   }
 
   /** Deletes all storage, the alarm and the fields. Nothing is written until a field is set. */
   destroy(): Promise<void> {
-    return coreOf(this).clear("destroy()", false);
+    return coreOf(this).lifecycle.clear("destroy()", false);
   }
 
   /** `destroy`, with the defaults put back in memory. */
   reset(): Promise<void> {
-    return coreOf(this).clear("reset()", true);
+    return coreOf(this).lifecycle.clear("reset()", true);
   }
 
   /**
@@ -107,8 +111,10 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
    * alarm all go back. Messages that it sent do not. Needs SQLite storage, and ends within 30 s.
    */
   async transaction<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    const { store, transactions } = coreOf(this);
+    const { store, activity, commits, transactions } = coreOf(this);
     store.requireSqlite("transaction()");
+    // The transaction starts later, when nothing tells whose the changes before it are.
+    if (activity.running.current) commits.commit();
     return await transactions.run(work);
   }
 

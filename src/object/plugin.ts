@@ -1,5 +1,5 @@
 /**
- * How a subpath joins an object: `coreOf(object).use(plugin)`, while the object is constructed.
+ * How a subpath joins an object: `extend(object).use(plugin)`, while the object is constructed.
  * This is not part of the public API.
  */
 export interface Plugin {
@@ -8,7 +8,7 @@ export interface Plugin {
   /** Members of the object that no caller may reach. */
   readonly internals?: readonly string[];
   /**
-   * Defaults of managed fields, under names that start with `PREFIX`. They are in `core.fields.hidden`,
+   * Defaults of managed fields, under names that start with `PREFIX`. They are in `managedFields()`,
    * commit and roll back like any field, and are stored from their first change.
    */
   readonly fields?: Readonly<Record<string, unknown>>;

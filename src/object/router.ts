@@ -1,6 +1,6 @@
 import type { IRequest, IttyRouterType } from "itty-router";
 import { IttyRouter } from "itty-router/IttyRouter";
-import { fault, toHyperError } from "../error.js";
+import { fault, publicMessageOf, toHyperError } from "../error.js";
 
 /** An itty-router. */
 export type HyperRouter = IttyRouterType<IRequest>;
@@ -28,7 +28,9 @@ function notFound(): Response {
 
 /** The reply `{ errors: [{ message, details }] }`, with the error's status and never its stack. */
 export function errorResponse(thrown: unknown): Response {
-  const { message, details, status = 500, allow, code } = toHyperError(thrown);
+  const error = toHyperError(thrown);
+  const { details, status = 500, allow, code } = error;
+  const message = publicMessageOf(error);
   const isErrorStatus = Number.isInteger(status) && status >= 400 && status <= 599;
   if (code === "THROWN" && status >= 500) console.error(thrown);
   return Response.json(

@@ -30,3 +30,22 @@ export function callContext(): CallContext {
     },
   };
 }
+
+/** Runs `work` with `connection` as the caller, until it has ended. */
+export function asCaller(
+  context: CallContext,
+  connection: Connection,
+  work: () => unknown,
+): unknown {
+  const call: Call = { connection };
+  const ended = (): void => {
+    call.connection = undefined;
+  };
+  let result: unknown;
+  try {
+    result = context.run(call, work);
+    return result instanceof Promise ? result.finally(ended) : result;
+  } finally {
+    if (!(result instanceof Promise)) ended();
+  }
+}

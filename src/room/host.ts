@@ -1,14 +1,18 @@
-import { checkInteger, fault, toHyperError } from "../error.js";
+import { checkInteger, fault, publicMessageOf, toHyperError } from "../error.js";
 import { encode, type Wire } from "../live/codec.js";
 import { ID_PARAM, LIVE_PARAM, type RoomFrame, VERSION } from "../live/frames.js";
-import { coreOf } from "../object/calls/method-door.js";
-import { isThenable, perform } from "../object/calls/operations.js";
-import type { Core } from "../object/core.js";
-import type { Plugin } from "../object/plugin.js";
-import { errorResponse } from "../object/router.js";
+import {
+  type CallPlan,
+  type Extension,
+  errorResponse,
+  extend,
+  isCommitFailure,
+  type Plugin,
+  whenDone,
+} from "../object/extension.js";
 import { toWire } from "../protocol.js";
 import { PREFIX } from "../storage/layout.js";
-import { type Call, callContext } from "./caller.js";
+import { asCaller, callContext } from "./caller.js";
 import { closeFor, FLOOD, MALFORMED, TOO_LARGE } from "./closing.js";
 import {
   attach,
@@ -28,7 +32,7 @@ import {
   socketPair,
   upgraded,
 } from "./handshake.js";
-import type { HyperRoom } from "./hyper-room.js";
+import type { RoomHooks } from "./hooks.js";
 import { decodeArguments, exceeds, floods, parseFrame } from "./inbound.js";
 import { ROOM_LIMITS, type RoomOptions } from "./options.js";
 import { LIVE_TAG, Sync } from "./sync.js";
@@ -57,13 +61,13 @@ export class Host implements Plugin {
   readonly internals = INTERNALS;
   readonly fields = { [NAME]: undefined };
   readonly calls = callContext();
-  readonly #room: HyperRoom;
-  readonly #core: Core;
+  readonly #room: RoomHooks;
+  readonly #core: Extension;
   readonly #sync: Sync;
 
-  constructor(room: HyperRoom) {
+  constructor(room: RoomHooks) {
     this.#room = room;
-    this.#core = coreOf(room);
+    this.#core = extend(room) as Extension;
     this.#sync = new Sync(this.#core);
     this.#core.use(this);
   }
@@ -71,7 +75,7 @@ export class Host implements Plugin {
   get name(): string {
     const core = this.#core;
     const { id } = core.ctx;
-    return id.name ?? ((core.isOpen && (core.fields.hidden[NAME] as string)) || id.toString());
+    return id.name ?? ((core.isLoaded && (core.managedFields("Names")[NAME] as string)) || `${id}`);
   }
 
   get #limits(): Required<Pick<RoomOptions, "messageBytes" | "messagesPerSecond">> {
@@ -79,19 +83,16 @@ export class Host implements Plugin {
   }
 
   start(): void {
-    const { options, fields, members, object } = this.#core;
-    const label = `${members.className}.options`;
+    const core = this.#core;
+    const { options } = core;
+    const label = `${core.className}.options`;
     const check = (list: "sync" | "callable", what: string, is: (name: string) => unknown) => {
-      const wrong = options[list].find((name) => members.isInternal(name) || !is(name));
+      const wrong = options[list].find((name) => core.isInternal(name) || !is(name));
       if (wrong === undefined) return;
       throw fault("BAD_CONFIG", `${label}.${list} lists "${wrong}", which is not ${what}.`);
     };
-    check("sync", "a stored field", (name) => Object.is(fields.find(name)?.holder, object));
-    check(
-      "callable",
-      "a method to call",
-      (name) => typeof Reflect.get(object, name) === "function",
-    );
+    check("sync", "a stored field", (name) => core.field(name));
+    check("callable", "a method to call", (name) => core.method(name));
     for (const limit of ["messageBytes", "messagesPerSecond"] as const) {
       checkInteger(`${label}.${limit}`, this.#limits[limit], 1);
     }
@@ -103,22 +104,19 @@ export class Host implements Plugin {
   }
 
   cleared(): void {
-    const { lifecycle, ctx } = this.#core;
-    if (lifecycle.created) return;
-    for (const socket of ctx.getWebSockets()) closeFor(socket, lifecycle.notCreated());
+    const { notCreated, ctx } = this.#core;
+    if (notCreated) for (const socket of ctx.getWebSockets()) closeFor(socket, notCreated);
   }
 
-  /** Runs `work` as a call of its own, once the object takes calls, and commits. */
-  async #enter<T>(work: () => T | Promise<T>): Promise<T> {
-    const core = this.#core;
-    const { lifecycle } = core;
-    // Start-up may itself be waiting for this call.
-    while (!lifecycle.starting) {
-      const waiting = lifecycle.busy ?? lifecycle.admit();
-      if (!waiting) break;
-      await waiting;
-    }
-    return await core.attend(work);
+  /** Runs `work` as a call of its own, in its order among the others. */
+  #enter<T>(work: () => T | PromiseLike<T>, plan?: Partial<CallPlan<never>>): Promise<T> {
+    const run = (): T | Promise<T> => whenDone(work(), (value) => value);
+    return this.#core.run({
+      origin: "outside",
+      admission: "in order",
+      ...plan,
+      work: run,
+    }) as Promise<T>;
   }
 
   /** Runs a hook that has no caller to fail, and hands what it throws to `onError`. */
@@ -132,12 +130,14 @@ export class Host implements Plugin {
     } catch (error) {
       // A room that cannot start would otherwise swallow every message.
       if (!entered) closeFor(connection, error);
-      if (this.#core.lifecycle.created) await this.report(connection, error);
+      if (!this.#core.notCreated) await this.report(connection, error);
     }
   }
 
   async report(connection: Connection, error: unknown): Promise<void> {
-    await this.#enter(() => this.#room.onError(connection, error)).catch((failure) =>
+    // A call that is running may be waiting for this one.
+    const plan = { origin: "object", admission: "at once" } as const;
+    await this.#enter(() => this.#room.onError(connection, error), plan).catch((failure) =>
       console.error(error, failure),
     );
   }
@@ -146,7 +146,8 @@ export class Host implements Plugin {
     const upgrade = isUpgrade(request);
     try {
       if (upgrade) return await this.#connect(request);
-      return await this.#enter(() => answerProbe(request) ?? this.#room.onRequest(request));
+      const answer = () => answerProbe(request) ?? this.#room.onRequest(request);
+      return await this.#enter(answer, { admission: "at once", handsOut: true });
     } catch (error) {
       return upgrade && isLive(request) ? refuseLive(request, error) : errorResponse(error);
     }
@@ -184,14 +185,14 @@ export class Host implements Plugin {
         attach(server, { tags: [...tags] });
         ctx.acceptWebSocket(server, [...new Set(live ? [LIVE_TAG, ...tags] : tags)]);
         accepted = true;
-        if (ctx.id.name) core.fields.hidden[NAME] = ctx.id.name;
+        if (ctx.id.name) core.managedFields("Names")[NAME] = ctx.id.name;
         await room.onConnect(connection, context);
       });
       // A client that `onConnect` turns away never sees the state.
       if (live && isOpen(server)) this.#sync.join(server);
     } catch (error) {
       // What failed may be another call's commit or transaction, which is no verdict on this client.
-      const undone = core.entries.isFailure(error) || toHyperError(error).code === "ROLLED_BACK";
+      const undone = isCommitFailure(error) || toHyperError(error).code === "ROLLED_BACK";
       const refusal = undone
         ? fault("ROLLED_BACK", "A commit failed while this client joined.", { status: 503 })
         : error;
@@ -226,7 +227,11 @@ export class Host implements Plugin {
     const [, id, method, args] = frame;
     let reply: RoomFrame;
     try {
-      reply = ["result", id, await this.#enter(() => this.#call(connection, method, args))];
+      reply = [
+        "result",
+        id,
+        (await this.#enter(() => this.#call(connection, method, args))) as Wire,
+      ];
     } catch (error) {
       reply = ["error", id, encodeError(error)];
     }
@@ -234,23 +239,18 @@ export class Host implements Plugin {
     sendFrame([connection], reply);
   }
 
-  async #call(connection: Connection, method: string, wire: Wire): Promise<Wire> {
+  #call(connection: Connection, method: string, wire: Wire): unknown {
     const core = this.#core;
     if (!core.options.callable.includes(method)) {
       throw fault("FORBIDDEN", `A client cannot call ${method}: it is not in options.callable.`);
     }
     const args = decodeArguments(wire);
-    const verdict = this.#room.onCall(connection, method, args);
-    if ((isThenable(verdict) ? await verdict : verdict) === false) {
-      throw fault("FORBIDDEN", `The room refused this call of ${method}.`);
-    }
-    const call: Call = { connection };
-    try {
-      const result = this.calls.run(call, () => perform(core, ["call", method, args]));
-      return encode(isThenable(result) ? await result : result);
-    } finally {
-      call.connection = undefined;
-    }
+    return whenDone(this.#room.onCall(connection, method, args), (verdict) => {
+      if (verdict === false) throw fault("FORBIDDEN", `The room refused this call of ${method}.`);
+      return asCaller(this.calls, connection, () =>
+        whenDone(core.perform(["call", method, args]), encode),
+      );
+    });
   }
 }
 
@@ -260,7 +260,8 @@ function isName(name: unknown): boolean {
 
 /** An error for the public: no stack, no cause, and only the properties that are plain values. */
 function encodeError(thrown: unknown): Wire {
-  const { message, properties } = toWire(thrown);
+  const { properties } = toWire(thrown);
+  const message = publicMessageOf(toHyperError(thrown));
   const plain = Object.entries(properties).filter(([, value]) => Object(value) !== value);
   if (properties.code === "THROWN") console.error(thrown);
   return encode({ message, properties: Object.fromEntries(plain) });

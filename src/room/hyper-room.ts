@@ -1,9 +1,5 @@
-import { SELF_ENTERING } from "../object/calls/method-door.js";
-import { isThenable } from "../object/calls/operations.js";
+import { defineHidden, type HIDDEN, isThenable, markAsDoor, route } from "../object/extension.js";
 import { HyperDurable } from "../object/hyper-durable.js";
-import type { HIDDEN } from "../object/plugin.js";
-import { route } from "../object/router.js";
-import { defineHidden } from "../object/start/names.js";
 import { finishClosing } from "./closing.js";
 import {
   attachmentOf,
@@ -15,14 +11,8 @@ import {
   sendMessage,
 } from "./connection.js";
 import { contains } from "./filter.js";
+import type { Awaitable, ConnectionContext } from "./hooks.js";
 import { Host, type INTERNALS } from "./host.js";
-
-export interface ConnectionContext {
-  /** The request that opened the socket. */
-  request: Request;
-}
-
-type Awaitable<T> = T | Promise<T>;
 
 const HOST = Symbol("host");
 
@@ -50,12 +40,12 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
   static {
     // These must answer even when the room cannot start.
     const handlers = ["fetch", "webSocketMessage", "webSocketClose", "webSocketError"] as const;
-    for (const name of handlers) SELF_ENTERING.add(HyperRoom.prototype[name]);
+    for (const name of handlers) markAsDoor(HyperRoom.prototype[name]);
   }
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
-    defineHidden(this, HOST, new Host(this as unknown as HyperRoom));
+    defineHidden(this, HOST, new Host(this));
   }
 
   /** The name that the room was reached by, or its id if it has no name. */

@@ -1,4 +1,4 @@
-import type { HyperOptions } from "../object/start/options.js";
+import type { HyperOptions } from "../object/extension.js";
 
 /** A room's `static options`. */
 export interface RoomOptions extends HyperOptions {

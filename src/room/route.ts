@@ -1,5 +1,5 @@
 import { fault, HyperError } from "../error.js";
-import { errorResponse } from "../object/router.js";
+import { errorResponse } from "../object/extension.js";
 import { answerProbe, isLive, isUpgrade, refuseLive } from "./handshake.js";
 import { ROOM_LIMITS } from "./options.js";
 

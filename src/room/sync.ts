@@ -1,6 +1,6 @@
 import { encode, type Wire } from "../live/codec.js";
 import { diff, same } from "../live/patch.js";
-import type { Core } from "../object/core.js";
+import type { Extension } from "../object/extension.js";
 import { portable } from "../state/map/hyper-map.js";
 import { PREFIX } from "../storage/layout.js";
 import { closeFor } from "./closing.js";
@@ -11,23 +11,23 @@ export const LIVE_TAG = `${PREFIX}live`;
 
 /** Keeps the `sync` fields of live clients equal to the last commit. */
 export class Sync {
-  readonly #core: Core;
+  readonly #room: Extension;
   /** What the live clients hold. It is not kept while there are none. */
   #sent: Wire[] | undefined;
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(room: Extension) {
+    this.#room = room;
   }
 
   /** Differs when a deploy may have changed the state with no commit. */
   get #shape(): string {
-    const { store, options } = this.#core;
-    return `${store.meta.migrated}:${options.sync}`;
+    const { migrated, options } = this.#room;
+    return `${migrated}:${options.sync}`;
   }
 
   /** Gives a new client the state, and every patch from then on. */
   join(socket: WebSocket): void {
-    this.#core.commits.commit();
+    this.#room.commit();
     this.#sendState([socket]);
   }
 
@@ -39,18 +39,18 @@ export class Sync {
 
   /** After hibernation the clients hold what storage does, unless waking has changed that. */
   wake(): void {
-    const { fields, options } = this.#core;
+    const { options } = this.#room;
     this.#withClients((clients) => {
       const reshaped = clients.some((client) => attachmentOf(client).shape !== this.#shape);
       // A default that is not stored may differ from one wake to the next.
-      const fromDefault = options.sync.some((name) => !fields.find(name)?.last.stored);
+      const fromDefault = options.sync.some((name) => !this.#room.field(name)?.last.stored);
       this.#sent = this.#read();
       if (reshaped || fromDefault) this.#sendState(clients);
     });
   }
 
   committed(names: readonly string[]): void {
-    if (!this.#core.options.sync.some((name) => names.includes(name))) return;
+    if (!this.#room.options.sync.some((name) => names.includes(name))) return;
     this.#withClients((clients) => {
       const old = this.#sent;
       const next = this.#read(names);
@@ -63,7 +63,7 @@ export class Sync {
 
   /** A commit has happened whatever goes wrong here, so a failure is the clients' alone. */
   #withClients(work: (clients: WebSocket[]) => void): void {
-    const clients = this.#core.ctx
+    const clients = this.#room.ctx
       .getWebSockets(LIVE_TAG)
       .filter((socket) => isOpen(socket) && attachmentOf(socket).shape);
     try {
@@ -77,13 +77,12 @@ export class Sync {
 
   /** The `sync` fields as one object. Given the names that changed, it encodes only those. */
   #read(changed?: readonly string[]): Wire[] {
-    const { fields, options } = this.#core;
-    const visible = fields.visible();
+    const { options } = this.#room;
     const sent = changed && this.#sent;
     const state: Wire[] = ["Object"];
     for (const name of new Set(options.sync)) {
-      const field = visible.find((one) => one.name === name);
-      if (!field) continue;
+      const field = this.#room.field(name);
+      if (!field?.isVisible) continue;
       const known = sent && !changed.includes(name);
       const kept = known && sent.find((_, at) => at > 0 && at % 2 === 0 && sent[at - 1] === name);
       // Each entry of a HyperMap may be as deep as a field.

@@ -1,23 +1,17 @@
 import { checkInteger, fault } from "../error.js";
-import type { Core } from "../object/core.js";
+import { type CallPlan, type Extension, whenDone } from "../object/extension.js";
 import { copy } from "../values/kinds.js";
 import { JOB_LIMITS } from "./limits.js";
 import { type JobRecord, type Timetable, toJob } from "./timetable.js";
 import type { Job, SchedulerOptions } from "./types.js";
 import { nextTime, repeatAlike } from "./when.js";
 
-/** One alarm starts this many jobs, for this long. The rest get the next, with fresh platform limits. */
+/**
+ * One alarm starts this many jobs, for this long. The rest get the next, with fresh platform limits.
+ * An event has 30 s of CPU, and the last job to start needs its share of that.
+ */
 const JOBS_PER_ALARM = 100;
-const MS_PER_ALARM = 30_000;
-
-type Method = (...args: unknown[]) => unknown;
-
-/** The method of this name, if a job may run it. */
-export function findMethod({ object, members }: Core, name: unknown): Method | undefined {
-  if (typeof name !== "string" || members.isInternal(name)) return undefined;
-  const method: unknown = Reflect.get(object, name);
-  return typeof method === "function" && !members.isHandle(method) ? (method as Method) : undefined;
-}
+const MS_PER_ALARM = 5000;
 
 function log({ name, failures }: Job, error: unknown): void {
   console.error(`The job ${JSON.stringify(name)} failed on try ${failures}:`, error);
@@ -25,27 +19,42 @@ function log({ name, failures }: Job, error: unknown): void {
 
 /** Runs the jobs that are due, one after another, and retries those that fail. */
 export class Runner {
-  readonly #core: Core;
+  readonly #owner: Extension;
   readonly #timetable: Timetable;
   readonly #retries: number;
   readonly #backoffMs: number;
   readonly #onFailure: (job: Job, error: unknown) => unknown;
+  readonly #atomic: readonly string[];
   #running = false;
 
-  constructor(core: Core, timetable: Timetable, options: SchedulerOptions) {
-    const { retries = 5, backoffMs = 2000, onFailure = log } = options;
-    this.#core = core;
+  constructor(owner: Extension, timetable: Timetable, options: SchedulerOptions) {
+    const { retries = 5, backoffMs = 2000, onFailure = log, atomic = [] } = options;
+    this.#owner = owner;
     this.#timetable = timetable;
     this.#retries = retries;
     this.#backoffMs = backoffMs;
     this.#onFailure = onFailure;
+    this.#atomic = atomic;
   }
 
   checkOptions(): void {
     checkInteger("The Scheduler's retries", this.#retries, 0);
     checkInteger("The Scheduler's backoffMs", this.#backoffMs, 1, JOB_LIMITS.maxBackoffMs);
-    if (typeof this.#onFailure === "function") return;
-    throw fault("BAD_CONFIG", "The Scheduler's onFailure must be a function.");
+    if (typeof this.#onFailure !== "function") {
+      throw fault("BAD_CONFIG", "The Scheduler's onFailure must be a function.");
+    }
+    if (!Array.isArray(this.#atomic)) {
+      throw fault("BAD_CONFIG", "The Scheduler's atomic must be an array of methods' names.");
+    }
+    for (const name of this.#atomic) {
+      this.#owner.requireSqlite("An atomic job");
+      const deletes = name === "destroy" || name === "reset";
+      if (typeof name === "string" && !deletes && this.#owner.method(name)) continue;
+      const problem = deletes
+        ? "cannot run in a transaction"
+        : "is not a method that a job can run";
+      throw fault("BAD_CONFIG", `The Scheduler's atomic lists "${name}", which ${problem}.`);
+    }
   }
 
   /** `afterCrash`: the last alarm never ended, and one of these jobs may be why. */
@@ -54,14 +63,14 @@ export class Runner {
     if (this.#running) return;
     this.#running = true;
     try {
-      const { transactions, lifecycle } = this.#core;
       const deadline = Date.now() + MS_PER_ALARM;
       for (let left = JOBS_PER_ALARM; left > 0 && Date.now() < deadline; left--) {
         const job = this.#timetable.first();
         if (!job || job.at > Date.now()) return;
-        // The job before may have left a transaction open, or emptied the object.
-        const waiting = transactions.outcome ?? lifecycle.admit();
-        await (waiting ?? this.#run(job, afterCrash));
+        // The job before may have left a transaction open.
+        await (this.#owner.transactionEnd ?? this.#run(job, afterCrash));
+        // The clock moves only at I/O, and no job is durable until there is some.
+        await this.#owner.durable();
       }
     } finally {
       this.#running = false;
@@ -69,12 +78,12 @@ export class Runner {
   }
 
   async #run(job: JobRecord, afterCrash: boolean): Promise<void> {
-    const core = this.#core;
+    const owner = this.#owner;
     const timetable = this.#timetable;
     const isSpent = job.failures > this.#retries;
     // A job that takes the object down cannot count its own failure, so count it beforehand.
-    if (afterCrash && !isSpent) await core.attend(() => this.#postpone(job, job.failures + 1));
-    const key = timetable.keyOf(job.name);
+    if (afterCrash && !isSpent) await this.#record(() => this.#postpone(job, job.failures + 1));
+    const key = owner.read(() => timetable.keyOf(job.name));
 
     /** The job as it is now, unless it has since been cancelled or set for another time. */
     const current = (): JobRecord | undefined => {
@@ -87,29 +96,39 @@ export class Runner {
       const message = "The object was reset or ran out of time or memory while this job ran.";
       return await this.#giveUp(job, fault("PLATFORM", message), current);
     }
-    if (afterCrash) await core.sync();
-    if (!current()) return;
+    if (afterCrash) await owner.durable();
+    if (!owner.read(current)) return;
     try {
-      await core.attend(async () => {
-        const { failure } = core.entries;
-        await this.#call(job);
-        // A commit that failed meanwhile took this job's changes with it.
-        if (core.entries.failure !== failure) throw core.entries.failure?.error;
-        this.#finish(current());
+      await this.#call((call) => {
+        const work = (): unknown =>
+          whenDone(this.#callMethod(job), () => {
+            // A commit that failed meanwhile took this job's changes with it.
+            if (!call.lost) this.#finish(current());
+          });
+        return this.#atomic.includes(job.method) ? owner.transaction(work) : work();
       });
     } catch (error) {
       const failed = { ...job, failures: job.failures + 1 };
       const now = current();
       if (!now || failed.failures > this.#retries) await this.#giveUp(failed, error, current);
-      else await core.attend(() => this.#postpone(now, failed.failures));
+      else await this.#record(() => this.#postpone(now, failed.failures));
     }
   }
 
-  #call({ method: name, args }: JobRecord): unknown {
-    const { object, members } = this.#core;
-    const method = findMethod(this.#core, name);
-    if (method) return method.apply(object, copy(args));
-    throw fault("NOT_A_METHOD", `${members.className} no longer has the method ${name}.`);
+  #call(work: CallPlan["work"]): Promise<unknown> {
+    return this.#owner.run({ origin: "outside", admission: "at once", repeatable: true, work });
+  }
+
+  #callMethod({ method: name, args }: JobRecord): unknown {
+    const method = this.#owner.method(name);
+    if (method) return method.apply(this.#owner.object, copy(args));
+    throw fault("NOT_A_METHOD", `${this.#owner.className} no longer has the method ${name}.`);
+  }
+
+  /** A call that keeps the books, even for a job that has destroyed its object. */
+  #record(work: () => unknown): Promise<unknown> {
+    const plan = { origin: "outside", admission: "none" } as const;
+    return this.#owner.run({ ...plan, work: () => whenDone(work(), () => {}) });
   }
 
   /** Ends this run: a job that repeats moves on to its next time, and any other is deleted. */
@@ -131,13 +150,12 @@ export class Runner {
     error: unknown,
     current: () => JobRecord | undefined,
   ): Promise<void> {
-    const core = this.#core;
     try {
-      await core.attend(() => this.#onFailure(toJob(job), error));
+      await this.#record(() => this.#onFailure(toJob(job), error));
     } catch (hookError) {
       log(toJob(job), error);
       console.error("The Scheduler's onFailure failed too:", hookError);
     }
-    await core.attend(() => this.#finish(current()));
+    await this.#record(() => this.#finish(current()));
   }
 }

@@ -1,14 +1,11 @@
 import { checkInteger, fault } from "../error.js";
-import { coreOf } from "../object/calls/method-door.js";
-import type { Core } from "../object/core.js";
-import type { MethodName } from "../object/data-types.js";
-import type { HANDLE } from "../object/plugin.js";
+import { type Extension, extend, type HANDLE, type MethodName } from "../object/extension.js";
 import { copy } from "../values/kinds.js";
 import { isEqual, type Snapshot, snapshotOf } from "../values/snapshot.js";
 import { explain } from "../values/storable.js";
 import { Alarm } from "./alarm.js";
 import { JOB_LIMITS } from "./limits.js";
-import { findMethod, Runner } from "./runner.js";
+import { Runner } from "./runner.js";
 import { checkSoleOwner, markBaseAlarm } from "./sole-owner.js";
 import { JOBS, type JobRecord, Timetable, toJob } from "./timetable.js";
 import type { ArgumentsOf, Job, Mirror, SchedulerOptions, When } from "./types.js";
@@ -29,29 +26,31 @@ declare const OWNER: unique symbol;
 export class Scheduler<Owner extends object = object> {
   declare readonly [HANDLE]: true;
   declare readonly [OWNER]: Owner;
-  readonly #core: Core;
+  readonly #extension: Extension;
   readonly #timetable: Timetable;
+  readonly #alarm: Alarm;
 
   /** Create it in a field or the constructor of a class that extends HyperDurable. */
   constructor(owner: Owner, options: SchedulerOptions = {}) {
-    const core = coreOf(Object(owner));
-    if (!core) {
+    const extension = extend(owner);
+    if (!extension) {
       throw fault("BAD_CONFIG", "Write new Scheduler(this), in a class that extends HyperDurable.");
     }
-    const timetable = new Timetable(core);
-    const alarm = new Alarm(core, timetable);
-    const runner = new Runner(core, timetable, options);
+    const timetable = new Timetable(extension);
+    const alarm = new Alarm(extension, timetable);
+    const runner = new Runner(extension, timetable, options);
     const follow = (names: readonly string[]): void => {
       if (names.includes(JOBS)) alarm.update();
     };
-    this.#core = core;
+    this.#extension = extension;
     this.#timetable = timetable;
+    this.#alarm = alarm;
     markBaseAlarm(owner);
-    core.use({
+    extension.use({
       handles: [this],
       fields: { [JOBS]: timetable.empty() },
       start() {
-        checkSoleOwner(core);
+        checkSoleOwner(extension);
         runner.checkOptions();
         alarm.check().catch(console.error);
       },
@@ -75,10 +74,11 @@ export class Scheduler<Owner extends object = object> {
     ...args: ArgumentsOf<T[Name]>
   ): void;
   set(name: string, given: When, method: string, ...args: unknown[]): void {
+    this.#alarm.checkAvailable();
     checkName(name);
     const when = checkWhen(name, given);
-    if (!findMethod(this.#core, method)) {
-      const { className } = this.#core.members;
+    if (typeof method !== "string" || !this.#extension.method(method)) {
+      const { className } = this.#extension;
       const problem =
         typeof method === "string"
           ? `${className} has no method ${method} that a job can run`

@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import { fault } from "../error.js";
-import type { Core } from "../object/core.js";
+import type { Extension } from "../object/extension.js";
 
 /** Marks the base class's `alarm`. Unlike its identity, a mark shows through a tracing Proxy. */
 const RUNS_JOBS = Symbol("runs jobs");
@@ -14,7 +14,7 @@ export function markBaseAlarm(object: object): void {
 }
 
 /** Throws if anything but one Scheduler expects to get the object's alarm. */
-export function checkSoleOwner({ object, plugins, members: { className } }: Core): void {
+export function checkSoleOwner({ object, plugins, className }: Extension): void {
   if (plugins.filter((plugin) => plugin.alarm).length > 1) {
     throw fault("BAD_CONFIG", `${className} has two Schedulers and one alarm. Keep one of them.`);
   }

@@ -1,5 +1,4 @@
-import { fault } from "../error.js";
-import type { Core } from "../object/core.js";
+import type { Extension } from "../object/extension.js";
 import { HyperMap, SHELF } from "../state/map/hyper-map.js";
 import { PREFIX } from "../storage/layout.js";
 import { copy } from "../values/kinds.js";
@@ -35,26 +34,21 @@ type Rows = Map<string, string | JobRecord> | HyperMap<string, string | JobRecor
 
 /** One object's jobs, by name and by time, in a field that commits and rolls back with the user's. */
 export class Timetable {
-  readonly #core: Core;
+  readonly #owner: Extension;
   /** Orders the jobs of one millisecond as they were set. It starts from the clock at each wake. */
   #serial = 0;
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(owner: Extension) {
+    this.#owner = owner;
   }
 
   /** The field's default. The key-value back end has no HyperMap. */
   empty(): Rows {
-    return this.#core.store.sqlite ? new HyperMap() : new Map();
+    return this.#owner.hasSqlite ? new HyperMap() : new Map();
   }
 
   get #rows(): Rows {
-    const { isOpen, lifecycle } = this.#core;
-    if (isOpen) return this.#core.fields.hidden[JOBS] as Rows;
-    throw (
-      lifecycle.broken?.error ??
-      fault("BAD_CONFIG", "Jobs are not loaded until the constructor ends. Use them in onStart().")
-    );
+    return this.#owner.managedFields("Jobs")[JOBS] as Rows;
   }
 
   /** Changes whenever the job is replaced. */
@@ -87,7 +81,7 @@ export class Timetable {
   }
 
   first(): JobRecord | undefined {
-    return this.soonest(1)[0];
+    return this.#owner.read(() => this.soonest(1)[0]);
   }
 
   soonest(limit = Infinity): JobRecord[] {

@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../object/data-types.js";
+import type { AnyFunction } from "../object/extension.js";
 
 /** Every key of a `When`. Each form rules out those of the others. */
 type Only<Form> = Form & {
@@ -32,6 +32,11 @@ export interface SchedulerOptions {
   readonly retries?: number;
   /** The wait before the first retry, which doubles for each later one. 2,000 unless given. */
   readonly backoffMs?: number;
+  /**
+   * Methods whose jobs run in one transaction with their completion, so that a crash or a throw
+   * leaves none of their changes. No other call runs meanwhile. Needs SQLite storage.
+   */
+  readonly atomic?: readonly string[];
   /** Hears of a job whose last try has failed, in place of the log. It may be async. */
   readonly onFailure?: (job: Job, error: unknown) => void;
 }

@@ -1,4 +1,4 @@
-import { PAGES } from "./layout.js";
+import { HOLD_KEY, PAGES } from "./layout.js";
 import { native } from "./native.js";
 
 /** Rows to write as one. */
@@ -16,8 +16,12 @@ export interface Backend {
   get(key: string): unknown;
   list(options: SyncKvListOptions): [string, unknown][];
   write(changes: Rows): void;
+  /** Keeps outgoing messages in until the writes that follow before the next I/O are durable. */
+  holdMessages(): void;
   /** Drops what `preload` read. */
   forget?(): void;
+  /** Writes through `txn` until it is called with none, where a transaction holds nothing else. */
+  writeThrough?(txn: DurableObjectTransaction | undefined): void;
 }
 
 /** The platform's limit on the keys of one call. */
@@ -69,6 +73,7 @@ export function sqliteBackend(storage: DurableObjectStorage): Backend {
   const backend: Backend = {
     get: kv.get,
     list,
+    holdMessages: () => void kv.delete(HOLD_KEY),
     write(changes) {
       // A full database refuses one row and would keep those before it.
       if (changes.rows.size === 1 && changes.drops.length === 0) write(changes);
@@ -81,6 +86,7 @@ export function sqliteBackend(storage: DurableObjectStorage): Backend {
 export function keyValueBackend(ctx: DurableObjectState): Backend {
   const storage = native(ctx.storage);
   const loaded = new Map<string, unknown>();
+  let target: DurableObjectStorage | DurableObjectTransaction = storage;
   const list: Backend["list"] = ({ prefix = "" }) =>
     [...loaded].filter(([key]) => key.startsWith(prefix));
   // Memory has moved on by the time a write fails, so only a restart brings the two together.
@@ -104,9 +110,17 @@ export function keyValueBackend(ctx: DurableObjectState): Backend {
       }
       for (const key of [...deletes, ...rows.keys()]) loaded.delete(key);
       // With no await between them, the platform commits these calls as one.
-      for (const some of inCalls(deletes)) storage.delete(some).catch(abort);
-      for (const some of inCalls(puts)) storage.put(Object.fromEntries(some)).catch(abort);
+      for (const some of inCalls(deletes)) target.delete(some).catch(abort);
+      for (const some of inCalls(puts)) target.put(Object.fromEntries(some)).catch(abort);
+    },
+    holdMessages() {
+      // The cache skips the delete of a key that it knows to be absent. It sends only the last.
+      storage.put(HOLD_KEY, 0).catch(abort);
+      storage.delete(HOLD_KEY).catch(abort);
     },
     forget: () => loaded.clear(),
+    writeThrough(txn) {
+      target = txn ? native(txn) : storage;
+    },
   };
 }

@@ -13,7 +13,13 @@ export const NAMES_KEY = "persisted";
 export const META_KEY = `${PREFIX}meta`;
 export const PAGES = `${PREFIX}page:`;
 export const RECEIPTS = `${PREFIX}receipt:`;
-export const RECEIPT_ORDER = `${PREFIX}order:`;
+/** Lists that order receipts by age. Each is pruned alone, so that none pushes out another's. */
+export const RECEIPT_LISTS = {
+  once: `${PREFIX}order:`,
+  retry: `${PREFIX}order-retry:`,
+} as const;
+/** A key that never has a row. Deleting it holds messages back, as any write does. */
+export const HOLD_KEY = `${PREFIX}hold`;
 /** Where `durable-utils` keeps the id of its last migration. */
 export const DURABLE_UTILS_KEY = "__sql_migrations_lastID";
 /** The property that tells an index or a HyperMap's head from a field's own value. */

@@ -1,13 +1,19 @@
 const originals = new WeakMap<object, object>();
 
-/** The platform's own methods of `target`, even after `replaceMethods`. */
+/**
+ * The methods that `target` had before `replaceMethods`. It may be a wrapper that inherits from the
+ * platform's object, so they are gathered along its whole prototype chain.
+ */
 export function native<T extends object>(target: T): T {
   let methods = originals.get(target) as T | undefined;
   if (!methods) {
     methods = {} as T;
-    for (const key of Object.getOwnPropertyNames(Object.getPrototypeOf(target)) as (keyof T)[]) {
-      const member = target[key];
-      if (typeof member === "function") methods[key] = member.bind(target);
+    for (let owner = target; owner && owner !== Object.prototype; ) {
+      for (const key of Object.getOwnPropertyNames(owner) as (keyof T)[]) {
+        const member = Object.hasOwn(methods, key) ? undefined : target[key];
+        if (typeof member === "function") methods[key] = member.bind(target);
+      }
+      owner = Object.getPrototypeOf(owner);
     }
     originals.set(target, methods);
   }

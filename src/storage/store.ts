@@ -3,6 +3,12 @@ import { type Backend, hasSqlite, keyValueBackend, type Rows, sqliteBackend } fr
 import { DURABLE_UTILS_KEY, FORMAT, fieldKey, META_KEY, type Meta, NAMES_KEY } from "./layout.js";
 import { native } from "./native.js";
 
+/** The tables of SQLite, of the platform, and of its local simulator. */
+const PLATFORM_TABLE = /^(sqlite_|_cf_|__miniflare)/;
+
+/** What storage has thrown at a write of the library's. */
+const storageErrors = new WeakSet<object>();
+
 /** The rows of one commit, and the bookkeeping that becomes true once they are written. */
 export class Write implements Rows {
   readonly rows = new Map<string, unknown>();
@@ -31,14 +37,72 @@ export class Store {
   meta: Meta = { format: FORMAT };
   storedMeta: Meta | undefined;
   /** While one of the library's transactions is open: how to take back each `assign`. */
-  undo: (() => unknown)[] | undefined;
+  #undo: (() => unknown)[] | undefined;
   /** While one of the user's own is open: the writes to repeat if it rolls back. */
-  journal: Rows[] | undefined;
+  #journal: Rows[] | undefined;
+  #alarmWrites = 0;
 
   constructor(ctx: DurableObjectState) {
     this.sqlite = hasSqlite(ctx.storage);
     this.storage = native(ctx.storage);
     this.backend = this.sqlite ? sqliteBackend(ctx.storage) : keyValueBackend(ctx);
+  }
+
+  /** While one of the library's transactions is open, a token for the outermost. */
+  get transaction(): object | undefined {
+    return this.#undo;
+  }
+
+  get inUserTransaction(): boolean {
+    return this.#journal !== undefined;
+  }
+
+  /** Whether what is written now may yet be taken back. */
+  get inAnyTransaction(): boolean {
+    return this.#undo !== undefined || this.#journal !== undefined;
+  }
+
+  /** Starts to log bookkeeping for one of the library's transactions. Call the result at its end. */
+  beginTransaction(): (rolledBack: boolean) => Promise<void> | undefined {
+    const outer = this.#undo;
+    const undo = outer ?? [];
+    const start = { undo: undo.length, journal: this.#journal?.length ?? 0 };
+    this.#undo = undo;
+    return (rolledBack) => {
+      this.#undo = outer;
+      if (!rolledBack) return undefined;
+      this.#journal?.splice(start.journal);
+      const steps = undo.splice(start.undo).reverse();
+      const later = steps.map((step) => step()).filter((left) => left instanceof Promise);
+      // Reads end in any order, and what they put back must go in this one.
+      return Promise.all(later).then((writes) => writes.forEach((write) => void write()));
+    };
+  }
+
+  /** The same for one of the user's own, which takes back rows but not memory. */
+  beginUserTransaction(): (rolledBack: boolean) => void {
+    const outer = this.#journal;
+    const journal = outer ?? [];
+    const start = journal.length;
+    this.#journal = journal;
+    return (rolledBack) => {
+      this.#journal = outer;
+      if (rolledBack) for (const rows of journal.slice(start)) this.backend.write(rows);
+    };
+  }
+
+  /** Whether there is no key and no table row. On the key-value back end, ask `hasKeys`. */
+  isEmptyDatabase(sql: SqlStorage): boolean {
+    if (this.backend.list({ limit: 1 }).length > 0) return false;
+    const { exec } = native(sql);
+    const tables = exec<{ name: string }>("select name from sqlite_master where type = 'table'");
+    const hasRow = (name: string): boolean =>
+      exec(`select 1 from "${name.replaceAll('"', '""')}" limit 1`).toArray().length > 0;
+    return !tables.toArray().some(({ name }) => !PLATFORM_TABLE.test(name) && hasRow(name));
+  }
+
+  async hasKeys(): Promise<boolean> {
+    return (await this.storage.list({ limit: 1, noCache: true })).size > 0;
   }
 
   /** Makes the stored fields, and any rows under the `declared` names, readable. */
@@ -59,7 +123,7 @@ export class Store {
       );
     }
     this.storedMeta = meta;
-    this.meta = meta ?? { format: FORMAT };
+    this.meta = meta ?? this.meta;
     const names = this.backend.get(NAMES_KEY);
     if (names === undefined || isNameSet(names)) {
       this.names = names;
@@ -85,17 +149,40 @@ export class Store {
         write.rows.set(META_KEY, this.meta);
         write.update<Store>(this, { storedMeta: this.meta });
       }
-      this.backend.write(write);
-      this.journal?.push(write);
+      this.#writeRows(write);
     }
     for (const [target, changes] of write.updates) this.assign(target, changes);
   }
 
+  #writeRows(write: Write): void {
+    try {
+      this.backend.write(write);
+    } catch (error) {
+      storageErrors.add(Object(error));
+      throw error;
+    }
+    this.#journal?.push(write);
+  }
+
+  /** Stores the format and the migration mark, unless they are stored as they are. */
+  writeMeta(): void {
+    if (this.meta === this.storedMeta) return;
+    const write = new Write();
+    write.rows.set(META_KEY, this.meta);
+    this.write(write);
+  }
+
+  /** After a `deleteAll` that failed: whatever data is left still has had these migrations. */
+  restoreMeta(meta: Meta): void {
+    this.meta = meta;
+    if (meta.migrated !== undefined || meta.shape !== undefined) this.writeMeta();
+  }
+
   /** Changes bookkeeping that has to go back if an open transaction does. */
   assign<T extends object>(target: T, changes: Partial<T>): void {
-    if (this.undo) {
+    if (this.#undo) {
       const before = Object.keys(changes).map((key) => [key, target[key as keyof T]]);
-      this.undo.push(() => Object.assign(target, Object.fromEntries(before)));
+      this.#undo.push(() => Object.assign(target, Object.fromEntries(before)));
     }
     Object.assign(target, changes);
   }
@@ -105,23 +192,53 @@ export class Store {
    * transaction that covers them, so an `onCreate` that fails has to put them back.
    */
   beforeUserWrite(keys: string[]): void {
-    if (this.sqlite || !this.undo) return;
+    if (this.sqlite || !this.#undo) return;
     const { storage } = this;
     const before = Promise.all([storage.get(keys), storage.getAlarm()]);
-    this.undo.push(async () => {
+    this.#undo.push(async () => {
       const [rows, alarm] = await before;
-      this.backend.write({ drops: [], rows: new Map(keys.map((key) => [key, rows.get(key)])) });
-      await (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));
+      return () => {
+        this.backend.write({ drops: [], rows: new Map(keys.map((key) => [key, rows.get(key)])) });
+        void (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));
+      };
     });
   }
 
-  deleteAll(): Promise<unknown> {
-    // Before compatibility date 2026-02-24, deleteAll leaves the alarm.
-    const done = Promise.all([this.storage.deleteAlarm(), this.storage.deleteAll()]);
+  /** Call before anything sets or deletes the alarm. */
+  beforeAlarmWrite(): void {
+    this.#alarmWrites++;
+  }
+
+  async deleteAll(): Promise<void> {
+    const alarmWrites = this.#alarmWrites;
     this.backend.forget?.();
     this.names = this.storedMeta = undefined;
     this.meta = { format: FORMAT };
-    return done;
+    await this.storage.deleteAll();
+    // Before compatibility date 2026-02-24 that leaves the alarm. It goes last, since whatever
+    // survives a failure still needs it.
+    if (alarmWrites === this.#alarmWrites) await this.storage.deleteAlarm();
+  }
+
+  /** The quick half of `isLost`. */
+  mayBeLost(error: unknown): boolean {
+    return retryableCauses(error).length > 0;
+  }
+
+  /**
+   * Whether `error` says that this instance has lost its storage, as when the object is moved. User
+   * code can throw a `retryable` error too, so if the library has not met it, storage is asked.
+   */
+  async isLost(error: unknown): Promise<boolean> {
+    const retryable = retryableCauses(error);
+    if (retryable.length === 0) return false;
+    if (retryable.some((cause) => storageErrors.has(cause))) return true;
+    try {
+      await this.storage.get(META_KEY, { noCache: true });
+      return false;
+    } catch {
+      return true;
+    }
   }
 
   requireSqlite(what: string): void {
@@ -131,6 +248,11 @@ export class Store {
       `${what} needs SQLite storage, and this class has the key-value back end. Use a class listed under new_sqlite_classes in wrangler.jsonc.`,
     );
   }
+}
+
+function retryableCauses(error: unknown): object[] {
+  const causes = [error, Object(error).cause, Object(Object(error).cause).cause];
+  return causes.filter((cause) => Object(cause).retryable === true);
 }
 
 function isNameSet(value: unknown): value is Set<string> {

@@ -1,9 +1,13 @@
 import { fault } from "../error.js";
 import type { Step } from "../protocol.js";
+import { callStep } from "./named-methods.js";
 import { storageSurface, surface } from "./surface.js";
 
 /** The steps that the callback of `$batch` returns. Nothing is sent while it runs. */
-export function recordBatch(build: (batch: unknown) => unknown): Step[] {
+export function recordBatch(
+  build: (batch: unknown) => unknown,
+  isMethod: (name: string) => boolean,
+): Step[] {
   if (typeof build !== "function")
     throw fault("BAD_REQUEST", "$batch takes a callback: (b) => [b.name].");
   const steps = new Map<unknown, Step>();
@@ -18,7 +22,7 @@ export function recordBatch(build: (batch: unknown) => unknown): Step[] {
     surface({ $storage: storageSurface(token) }, (name) => {
       const member = (...args: unknown[]): object => {
         if (args.some((arg) => steps.has(arg))) throw misuse("take another step as an argument");
-        return token(["call", name, args]);
+        return token(callStep(name, args, isMethod));
       };
       steps.set(member, ["get", name, []]);
       return member;

@@ -1,6 +1,15 @@
-import { fault, messageOf, toHyperError } from "../error.js";
+import {
+  fault,
+  type HyperError,
+  messageOf,
+  NO_ALARM_IN_FACET,
+  SCHEDULER_IN_FACET,
+  toHyperError,
+} from "../error.js";
 import { type Envelope, type Extras, fromWire, type Step, THROWN_IN_BLOCK } from "../protocol.js";
 import { copy } from "../values/kinds.js";
+import { MessageOrder } from "./message-order.js";
+import { asPlainCall, isUnknownOperation, namesMethod } from "./named-methods.js";
 import { answered, type RetryOptions, retry } from "./retry.js";
 
 /** As much of the platform's stub as the library uses. */
@@ -23,6 +32,7 @@ export class Link {
   readonly undecided = new Set<() => unknown>();
   readonly #open: () => unknown;
   #native: NativeStub | undefined;
+  readonly #order = new MessageOrder();
 
   constructor(id: DurableObjectId, open: () => unknown) {
     this.id = id;
@@ -44,7 +54,7 @@ export class Link {
     this.sendEarlierReads();
     const { native } = this;
     try {
-      return await native.fetch(...args);
+      return await this.#order.send(() => native.fetch(...args));
     } catch (error) {
       this.#failed(native, error);
       throw error;
@@ -56,10 +66,33 @@ export class Link {
     if (init) extras.init = init;
     if (once !== undefined) extras.once = once;
     else if (options) Object.assign(extras, { once: crypto.randomUUID(), unique: true });
-    if (extras.once === undefined) return this.#attempt(step, extras);
+    if (extras.once === undefined) return this.#inOrder(step, extras);
     // Every try must send the arguments as they are now.
     const message = copy([step, extras] as const);
-    return retry(() => this.#attempt(...message), options);
+    return retry(() => this.#inOrder(...message), options);
+  }
+
+  #inOrder(given: Step, extras: Extras): Promise<unknown> {
+    const isNamed = namesMethod(given);
+    if (!isNamed && !this.#order.mustWait) return this.#attempt(given, extras);
+    // It may leave later, and must have the arguments as they are now.
+    const step = copy(given);
+    return this.#order.send(() =>
+      isNamed ? this.#callNamed(step, extras) : this.#attempt(step, extras),
+    );
+  }
+
+  #callNamed(step: Step, extras: Extras): Promise<unknown> {
+    const read = (get: Step) => this.#attempt(get, extras.init ? { init: extras.init } : {});
+    const sent = this.#attempt(step, extras).then(
+      (reply) => ({ reply }),
+      async (error) => {
+        if (!isUnknownOperation(error)) throw error;
+        return { reply: this.#attempt(await asPlainCall(step, read), extras) };
+      },
+    );
+    this.#order.holdUntil(sent, () => this.#attempt(["hello", "", []], {}));
+    return sent.then(({ reply }) => reply);
   }
 
   async #attempt([op, key, args]: Step, extras: Extras): Promise<unknown> {
@@ -72,19 +105,16 @@ export class Link {
       envelope = await native.__hyper(op, key, args, extras).then((answer) => answer);
     } catch (thrown) {
       this.#failed(native, thrown);
-      const byUser = messageOf(thrown).endsWith(THROWN_IN_BLOCK);
-      const error = toHyperError(thrown, byUser ? "THROWN" : "PLATFORM");
-      if (byUser) answered.add(error);
-      if (!/implement.*__hyper/.test(error.message)) throw error;
-      throw fault("BAD_CONFIG", "This object's class does not extend HyperDurable.", {
-        cause: thrown,
-      });
+      throw platformError(thrown);
     }
     if (Object(envelope) !== envelope) return envelope;
     if ("value" in envelope) return envelope.value;
     const error = fromWire(envelope.error);
     error.remote = true;
-    answered.add(error);
+    if (envelope.lost) {
+      this.#failed(native, error);
+      Object.assign(error, { code: "PLATFORM", retryable: true });
+    } else answered.add(error);
     throw error;
   }
 
@@ -94,4 +124,17 @@ export class Link {
     const unsent = (error as Partial<Error> | undefined)?.name === "DataCloneError";
     if (!unsent && this.#native === native) this.#native = undefined;
   }
+}
+
+/** What the platform's stub threw, as a HyperError. */
+function platformError(cause: unknown): HyperError {
+  const message = messageOf(cause);
+  if (/implement.*__hyper/.test(message)) {
+    return fault("BAD_CONFIG", "This object's class does not extend HyperDurable.", { cause });
+  }
+  if (NO_ALARM_IN_FACET.test(message)) return fault("BAD_CONFIG", SCHEDULER_IN_FACET, { cause });
+  const byUser = message.endsWith(THROWN_IN_BLOCK);
+  const error = toHyperError(cause, byUser ? "THROWN" : "PLATFORM");
+  if (byUser) answered.add(error);
+  return error;
 }

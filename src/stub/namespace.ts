@@ -1,6 +1,7 @@
 import { fault } from "../error.js";
+import { stubs } from "../values/kinds.js";
 import { Link } from "./link.js";
-import { createStub, type NeverRead } from "./stub.js";
+import { createStub, type IsMethod } from "./stub.js";
 import type { HyperStub, InstanceOf } from "./types.js";
 
 /** A Durable Object namespace, or a wrapper of one. Its other methods are looked up on use. */
@@ -33,6 +34,7 @@ export class HyperNamespaceProxy<T, _Env = unknown> {
     if (Class !== undefined) checkClass(Class);
     this.namespace = namespace as DurableObjectNamespace;
     this.ref = Class;
+    stubs.add(this);
   }
 
   // These are fields so that they work when taken off the namespace, as the older package's do.
@@ -59,7 +61,7 @@ export class HyperNamespaceProxy<T, _Env = unknown> {
   readonly jurisdiction = (jurisdiction: DurableObjectJurisdiction): HyperNamespaceProxy<T> =>
     new HyperNamespaceProxy(this.namespace.jurisdiction(jurisdiction), this.ref);
 
-  readonly #isMethod: NeverRead = (name) => {
+  readonly #isMethod: IsMethod = (name) => {
     for (let owner = this.ref?.prototype; owner; owner = Object.getPrototypeOf(owner)) {
       const property = Object.getOwnPropertyDescriptor(owner, name);
       if (property) return typeof property.value === "function";

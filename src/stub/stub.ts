@@ -1,19 +1,21 @@
 import { fault } from "../error.js";
 import type { Step } from "../protocol.js";
+import { stubs } from "../values/kinds.js";
 import { recordBatch } from "./batch.js";
 import type { Link, Mode } from "./link.js";
+import { callStep } from "./named-methods.js";
 import { checkRetry, type RetryOptions } from "./retry.js";
 import { storageSurface, surface } from "./surface.js";
 
-/** Whether a name is known not to be a field, so that it is never read ahead of a call. */
-export type NeverRead = (name: string) => boolean;
+/** Whether the stub's class is known to have a method of this name. */
+export type IsMethod = (name: string) => boolean;
 
 /** Names that test runners and loggers try on any object. */
 const PROBES = /^(@@|asymmetricMatch$|nodeType$|tagName$|hasAttribute$|inspect$|_isMockFunction$)/;
 
 /** The Proxy behind `HyperStub`. */
-export function createStub(link: Link, neverRead: NeverRead, mode: Mode = {}): object {
-  const derive = (more: Mode): object => createStub(link, neverRead, { ...mode, ...more });
+export function createStub(link: Link, isMethod: IsMethod, mode: Mode = {}): object {
+  const derive = (more: Mode): object => createStub(link, isMethod, { ...mode, ...more });
   const send = (step: Step): Promise<unknown> => {
     link.sendEarlierReads();
     return link.send(step, mode);
@@ -39,7 +41,7 @@ export function createStub(link: Link, neverRead: NeverRead, mode: Mode = {}): o
       throw fault("BAD_REQUEST", "The key of $once must be a string that is not empty.");
     },
     async $batch(build: (batch: unknown) => unknown, options?: { atomic?: boolean }) {
-      return await send(["batch", options?.atomic ? "atomic" : "", recordBatch(build)]);
+      return await send(["batch", options?.atomic ? "atomic" : "", recordBatch(build, isMethod)]);
     },
     $init(input: unknown) {
       const creating: Mode = { ...mode, init: [input] };
@@ -47,29 +49,32 @@ export function createStub(link: Link, neverRead: NeverRead, mode: Mode = {}): o
       link.undecided.add(create);
       // Unlike any other stub, this one can be awaited. If it is used instead, that call creates.
       const awaitable = thenable(create);
-      const next = createStub(link, neverRead, creating);
-      return new Proxy(next, {
+      const next = createStub(link, isMethod, creating);
+      const both = new Proxy(next, {
         get(_, key) {
           if (Object.hasOwn(awaitable, key)) return Reflect.get(awaitable, key);
           link.undecided.delete(create);
           return Reflect.get(next, key);
         },
       });
+      stubs.add(both);
+      return both;
     },
   };
 
   /** Both a read and a call, since only the object knows which the name is. */
   const member = (name: string): unknown => {
     const read = ahead(link, () => link.send(["get", name, []], mode));
-    if (!neverRead(name) && !PROBES.test(name)) link.undecided.add(read);
+    if (!isMethod(name) && !PROBES.test(name)) link.undecided.add(read);
     const call = (...args: unknown[]): Promise<unknown> => {
       link.undecided.delete(read);
-      return send(["call", name, args]);
+      return send(callStep(name, args, isMethod));
     };
     return Object.assign(call, thenable(read));
   };
 
   const stub = surface<object>(own, member);
+  stubs.add(stub);
   return stub;
 }
 

@@ -25,6 +25,18 @@ export function pieceOf(bytes: ArrayBufferView): Piece {
   return new Piece(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+export function sameBytes(a: Piece, b: Piece): boolean {
+  if (a.length !== b.length) return false;
+  const words = (a.byteOffset | b.byteOffset) % 4 === 0 ? a.length >> 2 : 0;
+  if (words > 0) {
+    const wordsA = new Int32Array(a.buffer, a.byteOffset, words);
+    const wordsB = new Int32Array(b.buffer, b.byteOffset, words);
+    for (let at = 0; at < words; at++) if (wordsA[at] !== wordsB[at]) return false;
+  }
+  for (let at = words * 4; at < a.length; at++) if (a[at] !== b[at]) return false;
+  return true;
+}
+
 type Dictionary = Record<string, unknown>;
 
 export function isObject(value: unknown): value is object {
@@ -245,13 +257,16 @@ const BY_PROTOTYPE = new Map<object | null, Kind>([
   ...ERRORS.map((Type) => [Type.prototype, errorKind(Type)] as const),
 ]);
 
+/** The typed stubs, which would pass for empty objects, and the typed namespaces. */
+export const stubs: WeakSet<object> = new WeakSet();
+
 /** The kind of a value that has items, unless storage would lose its class. */
 export function kindOf(value: unknown): Kind | undefined {
   if (!isObject(value)) {
     return typeof value === "string" ? STRING : typeof value === "bigint" ? BIGINT : undefined;
   }
   const prototype = Object.getPrototypeOf(value);
-  if (prototype === Object.prototype) return OBJECT;
+  if (prototype === Object.prototype) return stubs.has(value) ? undefined : OBJECT;
   if (prototype === Array.prototype) return isDense(value as unknown[]) ? ARRAY : SPARSE_ARRAY;
   // Fake timers in a test put a subclass in Date's place.
   return prototype === Date.prototype ? DATE : BY_PROTOTYPE.get(prototype);
@@ -278,4 +293,14 @@ export function copy<T>(value: T, ancestors: object[] = []): T {
   const items = kind.items(value).map((item) => copy(item, ancestors));
   ancestors.pop();
   return (kind === ARRAY ? items : kind.build(items)) as T;
+}
+
+/** Whether `value` still equals the `copy` that was made of it. */
+export function equalsCopy(value: unknown, copied: unknown): boolean {
+  if (Object.is(value, copied)) return true;
+  if (value instanceof Piece) return copied instanceof Piece && sameBytes(value, copied);
+  const kind = isObject(value) ? kindOf(value) : undefined;
+  if (!kind || kind !== kindOf(copied)) return false;
+  const [items, copies] = [kind.items(value), kind.items(copied)];
+  return items.length === copies.length && items.every((item, at) => equalsCopy(item, copies[at]));
 }

@@ -7,6 +7,7 @@ import {
   kindOf,
   OBJECT,
   Piece,
+  sameBytes,
   strayKey,
 } from "./kinds.js";
 import { droppedKey, Flaw, storableKind } from "./storable.js";
@@ -182,18 +183,6 @@ function isSamePrimitive(a: unknown, b: unknown): boolean {
   if (typeof a === "string") return typeof b === "string" && a === b;
   if (typeof a === "number") return typeof b === "number" && Object.is(a, b);
   return a === true ? b === true : a === false && b === false;
-}
-
-function sameBytes(a: Piece, b: Piece): boolean {
-  if (a.length !== b.length) return false;
-  const words = (a.byteOffset | b.byteOffset) % 4 === 0 ? a.length >> 2 : 0;
-  if (words > 0) {
-    const wordsA = new Int32Array(a.buffer, a.byteOffset, words);
-    const wordsB = new Int32Array(b.buffer, b.byteOffset, words);
-    for (let at = 0; at < words; at++) if (wordsA[at] !== wordsB[at]) return false;
-  }
-  for (let at = words * 4; at < a.length; at++) if (a[at] !== b[at]) return false;
-  return true;
 }
 
 /** The recorded values: the same objects put back `inPlace`, or new ones. */

@@ -1,6 +1,6 @@
 import { fault, HyperError, messageOf } from "../error.js";
 import { LIMITS } from "../limits.js";
-import { ARRAY, isObject, type Kind, kindOf, OBJECT, strayKey } from "./kinds.js";
+import { ARRAY, isObject, type Kind, kindOf, OBJECT, strayKey, stubs } from "./kinds.js";
 
 /** Thrown from deep in a walk, which keeps no path. `explain` finds the path afterwards. */
 export class Flaw extends Error {}
@@ -10,6 +10,7 @@ export function storableKind(value: unknown, depth: number): Kind {
   const kind = kindOf(value);
   if (!kind) {
     if (!isObject(value)) throw new Flaw(`it is a ${typeof value}`);
+    if (stubs.has(value)) throw new Flaw("it is a typed stub or namespace, not data");
     if (Reflect.get(value, Symbol.toStringTag) === "HyperMap") {
       throw new Flaw("it is a HyperMap, which must be a field itself");
     }

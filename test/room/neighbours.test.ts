@@ -7,7 +7,7 @@ import { loggedErrors, spawnRoom, until } from "./support.js";
 class Hall extends HyperRoom {
   static options = {
     sync: ["rows", "last"],
-    callable: ["nest", "overfill", "kick", "note", "leave"],
+    callable: ["nest", "overfill", "spoilLater", "kick", "note", "leave"],
   };
   rows = new HyperMap();
   last: unknown = null;
@@ -29,6 +29,10 @@ class Hall extends HyperRoom {
   overfill() {
     this.heap = "x".repeat(17 * 1024 * 1024);
   }
+  async spoilLater() {
+    await io();
+    this.last = { secret: new URL("https://example.com") };
+  }
   kick(code, reason) {
     this.caller!.close(code, reason);
   }
@@ -45,13 +49,26 @@ class Hall extends HyperRoom {
   }
 }
 
-it("does not refuse a client for good because another's commit failed while it joined", async () => {
+it("lets in a client although another's commit failed while it joined", async () => {
   loggedErrors();
   const { ready, client, inside, stub } = spawnRoom(Hall);
   const other = await ready();
   const slow = client({ id: "slow" });
   await until(async () => expect(await inside((hall) => hall.getConnections().length)).toBe(2));
   expect((await failure(other.call.overfill())).code).toBe("TOO_LARGE");
+  await stub.open();
+  await slow.ready;
+  expect(slow.sockets).toHaveLength(1);
+});
+
+it("does not refuse a client for good when a failed commit may have undone its joining", async () => {
+  loggedErrors();
+  const { ready, client, inside, stub } = spawnRoom(Hall);
+  const other = await ready();
+  const slow = client({ id: "slow" });
+  await until(async () => expect(await inside((hall) => hall.getConnections().length)).toBe(2));
+  const { code, message } = await failure(other.call.spoilLater());
+  expect([code, message.includes("secret")]).toEqual(["UNSTORABLE", false]);
   await stub.open();
   await slow.ready;
   expect(slow.sockets).toHaveLength(2);

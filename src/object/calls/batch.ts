@@ -1,9 +1,23 @@
 import { fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import { fromWire, type Step, toWire } from "../../protocol.js";
+import type { Store } from "../../storage/store.js";
 import { copy } from "../../values/kinds.js";
-import type { Core } from "../core.js";
-import { checkStep, isThenable, onlyReads, perform } from "./operations.js";
+import type { Commits } from "../commit/commits.js";
+import { isCommitFailure, markCommitFailure } from "../commit/failures.js";
+import type { Call } from "../commit/running.js";
+import type { Transactions } from "../commit/transactions.js";
+import type { Lifecycle } from "../start/lifecycle.js";
+import { checkStep, type Operations, onlyReads } from "./operations.js";
+import { isThenable } from "./plan.js";
+
+export interface BatchHost {
+  readonly store: Store;
+  readonly operations: Operations;
+  readonly commits: Commits;
+  readonly transactions: Transactions;
+  readonly lifecycle: Lifecycle;
+}
 
 export function checkBatch(mode: unknown, steps: unknown): asserts steps is Step[] {
   if (!Array.isArray(steps) || (mode !== "" && mode !== "atomic")) {
@@ -19,20 +33,25 @@ export function checkBatch(mode: unknown, steps: unknown): asserts steps is Step
 }
 
 /** Runs the steps in order, and stops at the first that fails. */
-export function runBatch(core: Core, mode: string, steps: Step[]): Promise<unknown[]> {
+export function runBatch(
+  host: BatchHost,
+  call: Call,
+  mode: string,
+  steps: Step[],
+): Promise<unknown[]> {
+  const { store, operations, commits, transactions, lifecycle } = host;
   const run = async (): Promise<unknown[]> => {
     const results: unknown[] = [];
-    const { failure } = core.entries;
     for (const step of steps) {
       try {
         // The step before may have destroyed the object.
-        core.lifecycle.admit();
-        const result = core.entries.cover(() => perform(core, step));
+        lifecycle.admit();
+        const result = operations.perform(step);
         // A later step may change what this one returned.
         const value = copy(isThenable(result) ? await result : result);
         // A value that cannot be stored must fail the step that made it, and no earlier one.
-        if (!onlyReads(step)) core.commits.flush();
-        if (core.entries.failure !== failure) throw core.entries.failure?.error;
+        if (!onlyReads(step)) commits.flush();
+        if (call.lost) throw call.lost.error;
         results.push(value);
       } catch (thrown) {
         throw atStep(thrown, results.length, step);
@@ -41,13 +60,14 @@ export function runBatch(core: Core, mode: string, steps: Step[]): Promise<unkno
     return results;
   };
   if (mode === "") return run();
-  core.store.requireSqlite("An atomic batch");
-  return core.transactions.run(run);
+  store.requireSqlite("An atomic batch");
+  return transactions.run(run);
 }
 
 function atStep(thrown: unknown, step: number, [, key]: Step): Error {
   // A copy, since other calls may be failing with the same error.
   const error = fromWire(toWire(thrown, true));
   error.message = `Step ${step} (${key}) of the batch failed: ${error.message}`;
+  if (isCommitFailure(thrown)) markCommitFailure(error);
   return Object.assign(error, { step });
 }

@@ -9,6 +9,10 @@ export class Line {
   /** For each call in line, how to tell it that it is first. */
   readonly #places = new Map<Place, (() => void) | undefined>();
 
+  get isEmpty(): boolean {
+    return this.#places.size === 0;
+  }
+
   join(): Place {
     const turn = this.#places.size > 0 ? Promise.withResolvers<void>() : undefined;
     const place: Place = {

@@ -1,46 +1,124 @@
-import { DurableObject } from "cloudflare:workers";
-import type { Core } from "../core.js";
+import { DurableObject, RpcTarget } from "cloudflare:workers";
+import { isCommitFailure } from "../commit/failures.js";
+import { errorResponse } from "../router.js";
+import { HANDLERS } from "../start/names.js";
+import type { Calls } from "./calls.js";
+import type { CallPlan } from "./plan.js";
+
+// The door for raw RPC and the platform's handlers, which call the object's methods directly.
 
 /** An own property rather than a WeakMap, so that it is found through a tracing Proxy too. */
-export const CORE: unique symbol = Symbol("core");
+export const CALLS: unique symbol = Symbol("calls");
 
-/** The machinery of an object that extends HyperDurable. */
-export function coreOf(object: object): Core {
-  return (object as { [CORE]: Core })[CORE];
-}
+/** The calls of the object that returned each RpcTarget. */
+const owners = new WeakMap<object, Calls>();
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
-/** Methods that enter the object by themselves, so as to answer even when it takes no calls. */
-export const SELF_ENTERING: WeakSet<object> = new WeakSet();
+/** Functions that are, or lead to, a door already. */
+const doors = new WeakSet<object>();
 
-/** Makes `method` an entry. */
-export function wrap(method: Method, key: PropertyKey): Method {
-  if (SELF_ENTERING.has(method)) return method;
-  const { entry } = {
-    entry(this: unknown, ...args: unknown[]): unknown {
-      const core = coreOf(Object(this));
-      const work = (): unknown => method.apply(this, args);
-      return core ? core.enter(work, key) : work();
+/** Marks a method that calls `Calls.run` by itself, so as to answer even when it is not admitted. */
+export function markAsDoor(method: object): void {
+  doors.add(method);
+}
+
+function enter(
+  calls: Calls,
+  admission: CallPlan["admission"],
+  method: Method,
+  self: unknown,
+  args: unknown[],
+): unknown {
+  if (calls.isInside && (admission === "none" || !calls.admitInner())) {
+    return calls.runInner(method, self, args);
+  }
+  const work = (): unknown => Reflect.apply(method, self, args);
+  return calls.run({ origin: "unknown", admission, work, args, handsOut: true });
+}
+
+/** The caller of `fetch` expects a reply, even when the call is refused or its commit fails. */
+async function answer(
+  calls: Calls,
+  method: Method,
+  self: unknown,
+  args: unknown[],
+): Promise<unknown> {
+  let isAdmitted = false;
+  const fetch = async (): Promise<unknown> => {
+    isAdmitted = true;
+    return await Reflect.apply(method, self, args);
+  };
+  try {
+    return await enter(calls, "at once", fetch, self, args);
+  } catch (error) {
+    if (!isAdmitted || isCommitFailure(error)) return errorResponse(error);
+    throw error;
+  }
+}
+
+function wrapMethod(method: Method, key: PropertyKey): Method {
+  if (doors.has(method)) return method;
+  const { door } = {
+    door(this: unknown, ...args: unknown[]): unknown {
+      const own = (this as { [CALLS]?: Calls } | undefined)?.[CALLS];
+      if (own && key === "fetch") return answer(own, method, this, args);
+      const calls = own ?? owners.get(this as object);
+      if (!calls) return Reflect.apply(method, this, args);
+      return enter(calls, own ? "at once" : "none", method, this, args);
     },
   };
   const { prototype: _, ...properties } = Object.getOwnPropertyDescriptors(method);
-  return Object.defineProperties(entry, properties);
+  doors.add(door);
+  return Object.defineProperties(door, properties);
 }
 
 const wrapped = new WeakSet<object>();
 
-/** Makes an entry of each method and accessor on a prototype chain, once for each class. */
+/** Makes a door of each method and accessor on a prototype chain, once for each class. */
 export function wrapPrototypes(prototype: object): void {
-  if (prototype === DurableObject.prototype || wrapped.has(prototype)) return;
+  const isPlatform = prototype === DurableObject.prototype || prototype === RpcTarget.prototype;
+  if (isPlatform || wrapped.has(prototype)) return;
   wrapped.add(prototype);
   for (const key of Reflect.ownKeys(prototype)) {
     if (key === "constructor" || key === "__hyper") continue;
     const property = Object.getOwnPropertyDescriptor(prototype, key) as PropertyDescriptor;
     for (const slot of ["value", "get", "set"] as const) {
-      if (typeof property[slot] === "function") property[slot] = wrap(property[slot], key);
+      if (typeof property[slot] === "function") property[slot] = wrapMethod(property[slot], key);
     }
-    Object.defineProperty(prototype, key, property);
+    Reflect.defineProperty(prototype, key, property);
   }
   wrapPrototypes(Object.getPrototypeOf(prototype));
+}
+
+/** Makes each call of the target's methods a call of the object that returned it. */
+export function adoptTarget(target: RpcTarget, calls: Calls): void {
+  owners.set(target, calls);
+  wrapPrototypes(Object.getPrototypeOf(target));
+}
+
+/** A Proxy, so that the function keeps its properties. A class is left as it is. */
+function intercept(
+  fn: Method,
+  apply: (fn: Method, self: unknown, args: unknown[]) => unknown,
+): Method {
+  const isClass = Object.getOwnPropertyDescriptor(fn, "prototype")?.writable === false;
+  if (isClass || doors.has(fn)) return fn;
+  const door = new Proxy(fn, { apply });
+  doors.add(door);
+  return door;
+}
+
+/** For a function that a call returns. */
+export function wrapHandedOut(fn: Method, calls: Calls): Method {
+  return intercept(fn, (...call) => enter(calls, "none", ...call));
+}
+
+/** For a function that a field holds. RPC cannot reach one, so only a handler is ever outermost. */
+export function wrapOwnFunction(fn: Method, name: string, calls: Calls): Method {
+  if (name === "fetch") return intercept(fn, (...call) => answer(calls, ...call));
+  const isHandler = (HANDLERS as readonly string[]).includes(name);
+  return intercept(fn, (...call) =>
+    isHandler ? enter(calls, "at once", ...call) : calls.runInner(...call),
+  );
 }

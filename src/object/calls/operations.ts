@@ -1,16 +1,21 @@
 import { fault, type HyperError } from "../../error.js";
 import { STORAGE_METHODS, type Step, type StorageMethod } from "../../protocol.js";
-import { incoming } from "../../state/fields/fields.js";
+import { type Fields, incoming } from "../../state/fields/fields.js";
+import { ABSENT } from "../../state/host.js";
 import { portable } from "../../state/map/hyper-map.js";
 import { isObject } from "../../values/kinds.js";
 import { refuseLibraryKey } from "../commit/field-keys.js";
-import type { Core } from "../core.js";
+import type { Members } from "../start/members.js";
 import { findProperty } from "../start/names.js";
+import { whenDone } from "./plan.js";
 
 type Instance = Record<string, unknown>;
 
-function instanceOf(core: Core): Instance {
-  return core.object as unknown as Instance;
+export interface OperationHost {
+  readonly object: Instance;
+  readonly members: Members;
+  readonly storage: DurableObjectStorage;
+  fields(): Fields;
 }
 
 function unreachable(key: string): HyperError {
@@ -27,87 +32,106 @@ function missing(key: string): HyperError {
 }
 
 /** A member's value, unless it is out of a caller's reach. */
-function reach(core: Core, key: string): unknown {
-  if (core.members.isInternal(key)) throw unreachable(key);
-  const value = instanceOf(core)[key];
-  if (core.members.isHandle(value)) throw unreachable(key);
+function reach(host: OperationHost, key: string): unknown {
+  if (host.members.isInternal(key)) throw unreachable(key);
+  const value = host.object[key];
+  if (host.members.isHandle(value)) throw unreachable(key);
   return value;
 }
 
-function get(core: Core, key: string): unknown {
-  const value = reach(core, key);
-  if (!(key in core.object)) throw missing(key);
+function get(host: OperationHost, key: string): unknown {
+  const value = reach(host, key);
+  if (!(key in host.object)) throw missing(key);
   if (typeof value !== "function") return portable(key, value);
   throw fault("NOT_A_FIELD", `Cannot get method ${key}`, { details: `Call ${key}() instead` });
 }
 
-function set(core: Core, key: string, [value]: unknown[]): unknown {
-  const { members } = core;
+function set(host: OperationHost, key: string, [value]: unknown[]): unknown {
+  const { members } = host;
   if (members.isInternal(key)) throw unreachable(key);
   // Looking at the field and not the accessor leaves it unloaded, so a damaged one can be replaced.
-  const field = core.fields.find(key);
-  const property = findProperty(core.object, key);
-  const current = field?.holder === core.object ? field.value : property?.value;
+  const field = host.fields().find(key);
+  const property = findProperty(host.object, key);
+  const current = field?.holder === host.object ? field.value : property?.value;
   if (members.isHandle(current)) throw unreachable(key);
   if (typeof current === "function") {
     throw fault("NOT_A_FIELD", `Cannot set method ${key}`, { details: `Call ${key}() instead` });
   }
   // A field that holds a function is not stored, so this would delete what is.
-  if (typeof value === "function" && (field || !property) && !members.transient.includes(key)) {
+  if (typeof value === "function" && (field || !property) && !members.isTransient(key)) {
     throw fault("UNSTORABLE", `Cannot store ${key}: it is a function. Store plain data.`);
   }
-  if (!Reflect.set(core.object, key, incoming(field, value))) {
+  if (!Reflect.set(host.object, key, incoming(field, value))) {
     throw fault("READ_ONLY", `Cannot set ${key}: it has no setter`);
   }
-  return field?.wantsMap ? value : instanceOf(core)[key];
+  return field?.wantsMap ? value : host.object[key];
 }
 
 /** The field that `setX` sets, if `key` has that form. */
-function setterTarget(core: Core, key: string): string | undefined {
+function setterTarget(host: OperationHost, key: string): string | undefined {
   const [initial = ""] = key.slice(3);
   if (!key.startsWith("set") || !initial || initial !== initial.toUpperCase()) return undefined;
   const name = key.slice(3);
   const lowered = initial.toLowerCase() + name.slice(initial.length);
   const exists = (one: string): boolean =>
-    one in core.object || core.fields.find(one) !== undefined;
+    one in host.object || host.fields().find(one) !== undefined;
   if (exists(lowered)) return lowered;
   const isAcronym = /^[A-Z]{2}[A-Z\d_]*$/.test(name);
   return exists(name) || isAcronym ? name : lowered;
 }
 
-function call(core: Core, key: string, args: unknown[]): unknown {
-  const method = reach(core, key);
-  if (typeof method === "function") {
-    const reply = (result: unknown): unknown => portable(`the result of ${key}`, result) ?? null;
-    const result = Reflect.apply(method, core.object, args);
-    return isThenable(result) ? Promise.resolve(result).then(reply) : reply(result);
+function method(host: OperationHost, key: string, args: unknown[]): unknown {
+  const member = reach(host, key);
+  if (typeof member === "function") {
+    const result = Reflect.apply(member, host.object, args);
+    return whenDone(result, (value) => portable(`the result of ${key}`, value) ?? null);
   }
-  const target = setterTarget(core, key);
-  if (target !== undefined) {
-    if (args.length === 1) return set(core, target, args);
-    throw fault("BAD_REQUEST", `${key} is no method, and as a setter it takes one value`);
-  }
-  if (!(key in core.object)) throw missing(key);
+  if (!(key in host.object)) throw missing(key);
   throw fault("NOT_A_METHOD", `Cannot call property ${key}`, { details: `Await ${key} instead` });
 }
 
-function storage(core: Core, key: string, args: unknown[]): unknown {
-  const method = key as StorageMethod;
-  // Writes refuse the library's keys by themselves. Only the object may read them.
-  if (method === "get") {
-    for (const one of [args[0]].flat()) {
-      if (one !== "persisted" || !core.fields.find(one)) refuseLibraryKey(one);
-    }
-  }
-  if (method === "sync") return core.sync();
-  return Reflect.apply(core.ctx.storage[method], core.ctx.storage, args);
+/** A method, or else the setter of a field. */
+function call(host: OperationHost, key: string, args: unknown[]): unknown {
+  const target = setterTarget(host, key);
+  if (target === undefined || typeof reach(host, key) === "function")
+    return method(host, key, args);
+  if (args.length === 1) return set(host, target, args);
+  throw fault("BAD_REQUEST", `${key} is no method, and as a setter it takes one value`);
 }
 
-const OPERATIONS = { get, set, call, storage };
+function storage(host: OperationHost, key: string, args: unknown[]): unknown {
+  const name = key as StorageMethod;
+  // Writes refuse the library's keys by themselves. Only the object may read them.
+  if (name === "get") {
+    for (const one of [args[0]].flat()) {
+      if (one !== "persisted" || !host.fields().find(one)) refuseLibraryKey(one);
+    }
+  }
+  // Inside an atomic batch it would wait for the batch itself.
+  if (name === "sync" && host.fields().host.store.inAnyTransaction) return undefined;
+  return Reflect.apply(host.storage[name], host.storage, args);
+}
 
-/** Runs one checked step that is not a batch. The result may be a promise. */
-export function perform(core: Core, [op, key, args]: Step): unknown {
-  return OPERATIONS[op as keyof typeof OPERATIONS](core, key, args);
+const OPERATIONS = { get, set, call, method, storage };
+
+/** What a caller can ask of one object's members. */
+export class Operations {
+  readonly #host: OperationHost;
+
+  constructor(host: OperationHost) {
+    this.#host = host;
+  }
+
+  /** Runs one checked step that is not a batch. The result may be a promise. */
+  perform([op, key, args]: Step): unknown {
+    return OPERATIONS[op as keyof typeof OPERATIONS](this.#host, key, args);
+  }
+
+  /** A field that equals storage. Reading it runs no user code, so no other needs comparing. */
+  readStored(key: string): { value: unknown } | undefined {
+    const field = this.#host.fields().findClean(key);
+    return field && field.value !== ABSENT ? { value: portable(key, field.value) } : undefined;
+  }
 }
 
 /** Refuses anything that `perform` cannot run. */
@@ -128,8 +152,4 @@ export function checkStep(step: unknown): asserts step is Step {
 
 export function onlyReads([op, key]: Step): boolean {
   return op === "get" || (op === "storage" && STORAGE_METHODS[key as StorageMethod]);
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return Object(value) === value && typeof (value as PromiseLike<unknown>).then === "function";
 }

@@ -1,12 +1,15 @@
 import { fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import { type Envelope, fromWire, toWire } from "../../protocol.js";
-import { RECEIPT_ORDER, RECEIPTS } from "../../storage/layout.js";
-import { Write } from "../../storage/store.js";
+import { RECEIPT_LISTS, RECEIPTS } from "../../storage/layout.js";
+import { type Store, Write } from "../../storage/store.js";
 import { copy } from "../../values/kinds.js";
 import { snapshotOf } from "../../values/snapshot.js";
-import type { Core } from "../core.js";
+import type { Call } from "../commit/running.js";
 import type { Plugin } from "../plugin.js";
+import { fingerprint } from "./fingerprint.js";
+import type { Outcome, ReceiptRequest } from "./plan.js";
+import { type ReceiptLimits, ReceiptList } from "./receipt-list.js";
 
 /** A call under a key. With no outcome, part of it was saved and its end was not. */
 interface Receipt {
@@ -15,58 +18,52 @@ interface Receipt {
   outcome?: Envelope;
 }
 
-/** The row that lists a receipt by age. */
-interface OrderRow {
-  at: number;
-  key: string;
-}
-
 /** A call under a key that has not ended. */
 export interface Claim {
   readonly key: string;
   readonly receipt: Receipt;
-  readonly number: number;
+  /** The key of the row that lists it by age. */
+  readonly listKey: string;
   /** Whether storage has its receipt, with no outcome yet. */
   marked: boolean;
 }
 
-const PRUNE_ROWS = 64;
-
 /** Makes calls under a key take effect once. */
 export class Receipts implements Plugin {
-  readonly #core: Core;
+  readonly #store: Store;
+  readonly #limits: ReceiptLimits;
+  readonly #lists = new Map<string, ReceiptList>();
   /** For each key in use: resolves when that use ends. */
   readonly #locks = new Map<string, Promise<unknown>>();
-  readonly #running = new Set<Claim>();
-  #next: number | undefined;
-  /** The oldest receipt that the last pruning left. */
-  #oldest: { at: number; number: number } | undefined;
+  readonly #running = new Map<Claim, Call>();
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(store: Store, limits: ReceiptLimits) {
+    this.#store = store;
+    this.#limits = limits;
   }
 
-  isInUse(key: string): boolean {
+  isInUse({ key }: ReceiptRequest): boolean {
     return this.#locks.has(key);
   }
 
-  /** Runs `work` once no other use of the key is under way. */
-  async exclusively<T>(key: string, work: () => Promise<T>): Promise<T> {
+  /** Waits until no other use of the key is under way. Call the result when this one has ended. */
+  async lock({ key }: ReceiptRequest): Promise<() => void> {
     while (this.#locks.has(key)) await this.#locks.get(key);
     const { promise, resolve } = Promise.withResolvers<void>();
     this.#locks.set(key, promise);
-    try {
-      return await work();
-    } finally {
+    return () => {
       this.#locks.delete(key);
       resolve();
-    }
+    };
   }
 
-  /** The result of an earlier call under the key, if there was one. Throws what it threw. */
-  async recall(key: string, print: string): Promise<{ value: unknown } | undefined> {
-    const receipt = await this.#core.store.storage.get<Receipt>(RECEIPTS + key);
-    if (!receipt || this.#isExpired(receipt.at)) return undefined;
+  /** The result of an earlier call under the key, or else this call's print. Throws what it threw. */
+  async recall(request: ReceiptRequest): Promise<{ value: unknown } | { print: string }> {
+    const { key, list, step } = request;
+    // Only `$once` has keys that two different calls could share.
+    const print = list === "once" ? await fingerprint(step) : "";
+    const receipt = await this.#store.storage.get<Receipt>(RECEIPTS + key);
+    if (!receipt || Date.now() - receipt.at > this.#limits.maxAgeMs) return { print };
     if (receipt.print !== print) {
       throw fault("KEY_REUSED", `The key ${key} was already used for a different call.`);
     }
@@ -80,44 +77,18 @@ export class Receipts implements Plugin {
     return receipt.outcome;
   }
 
-  #isExpired(at: number): boolean {
-    return Date.now() - at > this.#core.options.receipts.maxAgeMs;
-  }
-
   /** Makes room for one more receipt. */
-  async claim(key: string, print: string): Promise<Claim> {
-    const { storage } = this.#core.store;
-    if (this.#next === undefined) {
-      const [last] = await storage.list({ prefix: RECEIPT_ORDER, reverse: true, limit: 1 });
-      this.#next ??= last ? numberOf(last[0]) + 1 : 0;
-    }
-    const number = this.#next++;
-    await this.#prune(number - this.#core.options.receipts.maxCount);
-    return { key, number, receipt: { at: Date.now(), print }, marked: false };
+  async claim({ key, list: name }: ReceiptRequest, print: string): Promise<Claim> {
+    const list =
+      this.#lists.get(name) ?? new ReceiptList(this.#store, RECEIPT_LISTS[name], this.#limits);
+    this.#lists.set(name, list);
+    const listKey = await list.nextKey();
+    return { key, listKey, receipt: { at: Date.now(), print }, marked: false };
   }
 
-  /** Deletes the receipts that are too old, and those numbered up to `upTo`. */
-  async #prune(upTo: number): Promise<void> {
-    const { store } = this.#core;
-    const isDue = ({ at, number }: { at: number; number: number }): boolean =>
-      number <= upTo || this.#isExpired(at);
-    for (let limit = 2; !this.#oldest || isDue(this.#oldest); limit = PRUNE_ROWS) {
-      const rows = await store.storage.list<OrderRow>({ prefix: RECEIPT_ORDER, limit });
-      const write = new Write();
-      this.#oldest = undefined;
-      for (const [orderKey, { at, key }] of rows) {
-        const entry = { at, number: numberOf(orderKey) };
-        if (!isDue(entry)) this.#oldest ??= entry;
-        else write.rows.set(orderKey, undefined).set(RECEIPTS + key, undefined);
-      }
-      store.write(write);
-      if (rows.size < limit) return;
-    }
-  }
-
-  /** From here on, any write also stores that this call has begun. */
-  begin(claim: Claim): void {
-    this.#running.add(claim);
+  /** From here on, a write that may hold the call's changes also stores that it has begun. */
+  begin(claim: Claim, call: Call): void {
+    this.#running.set(claim, call);
   }
 
   /** The call's last commit is next, and `keep` follows it with no wait. */
@@ -125,8 +96,22 @@ export class Receipts implements Plugin {
     this.#running.delete(claim);
   }
 
-  keep(claim: Claim, result: { value: unknown } | { error: unknown }): void {
-    const outcome = "error" in result ? { error: toWire(result.error) } : result;
+  /** Stores the outcome. Returns a promise if it first has to ask whether storage is lost. */
+  keep(claim: Claim, call: Call, outcome: Outcome): Promise<void> | undefined {
+    const isUntouched = !call.maybeSaved && !claim.marked;
+    const error = "error" in outcome ? outcome.error : undefined;
+    // All its changes were undone by another's fault, so a repeat may as well run.
+    if (isUntouched && call.lost && Object(error).code === "OUTCOME_UNKNOWN") return undefined;
+    if (!this.#store.mayBeLost(error)) return void this.#writeOutcome(claim, outcome);
+    // An error of the platform's is no outcome, but what was saved must not be saved twice.
+    if (!isUntouched) this.#write(claim);
+    return this.#store.isLost(error).then((isLost) => {
+      if (!isLost) this.#writeOutcome(claim, outcome);
+    });
+  }
+
+  #writeOutcome(claim: Claim, given: Outcome): void {
+    const outcome = "error" in given ? { error: toWire(given.error) } : given;
     try {
       snapshotOf(outcome, LIMITS.receiptBytes);
       claim.receipt.outcome = copy(outcome);
@@ -137,25 +122,22 @@ export class Receipts implements Plugin {
   }
 
   written(): void {
-    for (const claim of this.#running) if (!claim.marked) this.#write(claim);
+    for (const [claim, call] of this.#running) {
+      if (call.maybeSaved && !claim.marked) this.#write(claim);
+    }
   }
 
   cleared(): void {
-    this.#oldest = undefined;
-    for (const claim of this.#running) this.#write(claim);
+    for (const list of this.#lists.values()) list.cleared();
+    for (const claim of this.#running.keys()) this.#write(claim);
   }
 
   #write(claim: Claim): void {
-    const { key, receipt, number } = claim;
-    const order: OrderRow = { at: receipt.at, key };
+    const { key, receipt, listKey } = claim;
     const write = new Write();
     write.rows.set(RECEIPTS + key, { ...receipt });
-    write.rows.set(RECEIPT_ORDER + String(number).padStart(16, "0"), order);
+    write.rows.set(listKey, { at: receipt.at, key });
     write.update(claim, { marked: true });
-    this.#core.store.write(write);
+    this.#store.write(write);
   }
-}
-
-function numberOf(orderKey: string): number {
-  return Number(orderKey.slice(RECEIPT_ORDER.length));
 }

@@ -1,34 +1,56 @@
 import { fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import type { Field } from "../../state/fields/field.js";
-import { incoming } from "../../state/fields/fields.js";
+import { type Fields, incoming } from "../../state/fields/fields.js";
+import { ABSENT } from "../../state/host.js";
 import { HyperMap, portable } from "../../state/map/hyper-map.js";
-import { ABSENT } from "../../state/map/shelf.js";
 import { isLibraryKey, PREFIX, PREFIX_END } from "../../storage/layout.js";
+import type { Store } from "../../storage/store.js";
 import { copy } from "../../values/kinds.js";
 import { record } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
-import type { Core } from "../core.js";
+import type { Commits } from "./commits.js";
+
+export interface KeyHost {
+  readonly store: Store;
+  readonly commits: Commits;
+  fields(): Fields;
+  /** User code is about to put a key or a row. */
+  beforeUserData(): void;
+}
 
 /** What the user's storage calls do with a key that belongs to a field or to the library. */
 export class FieldKeys {
   /** While one of the user's storage transactions is open: how to take back its puts and deletes. */
-  undo: (() => void)[] | undefined;
-  readonly #core: Core;
+  #undo: (() => void)[] | undefined;
+  readonly #host: KeyHost;
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(host: KeyHost) {
+    this.#host = host;
+  }
+
+  /** Starts to log puts and deletes for one of the user's transactions. Call the result at its end. */
+  beginTransaction(): (rolledBack: boolean) => void {
+    const outer = this.#undo;
+    const undo: (() => void)[] = [];
+    this.#undo = undo;
+    return (rolledBack) => {
+      this.#undo = outer;
+      if (rolledBack) for (const step of undo.reverse()) step();
+      else outer?.push(...undo);
+      if (!outer && undo.length > 0) this.#host.commits.commit();
+    };
   }
 
   find(key: unknown): Field | undefined {
     const name = String(key);
-    return name.startsWith(PREFIX) ? undefined : this.#core.fields.find(name);
+    return name.startsWith(PREFIX) ? undefined : this.#host.fields().find(name);
   }
 
   /** A copy, as storage would give. */
   read(field: Field): unknown {
     const value = field.read();
-    const isStored = value !== ABSENT && !this.#core.members.isUnstored(value);
+    const isStored = value !== ABSENT && !this.#host.fields().host.isUnstored(value);
     return isStored ? copy(portable(field.label, value)) : undefined;
   }
 
@@ -42,7 +64,7 @@ export class FieldKeys {
     for (const [key, value] of entries) {
       const field = this.find(key);
       if (!field) refuseLibraryKey(key);
-      else if (this.undo && field.read() instanceof HyperMap) {
+      else if (this.#undo && field.read() instanceof HyperMap) {
         const message = `A storage transaction cannot replace ${field.label}, a HyperMap. Use this.transaction().`;
         throw fault("IN_TRANSACTION", message);
       }
@@ -56,19 +78,17 @@ export class FieldKeys {
     let existed = 0;
     for (const [field, value] of changes) {
       if (field.value !== ABSENT) existed++;
-      if (this.undo) {
+      if (this.#undo) {
         const before = field.read();
-        this.undo.push(() => field.hold(before));
+        this.#undo.push(() => field.hold(before));
       }
       field.hold(value);
     }
-    const { commits, store, lifecycle, isOpen } = this.#core;
-    for (const [key] of isOpen ? [] : rest) {
-      if (store.backend.get(key) === undefined) lifecycle.seeded.add(key);
-    }
-    if (changes.size > 0 && !this.undo) commits.commit();
+    const { commits, store } = this.#host;
+    if (changes.size > 0 && !this.#undo) commits.commit();
     if (rest.length > 0) {
       store.beforeUserWrite(rest.map(([key]) => key));
+      if (rest.some(([, value]) => value !== ABSENT)) this.#host.beforeUserData();
       commits.userWrote();
     }
     return { rest, existed };
@@ -77,10 +97,10 @@ export class FieldKeys {
   /** The ranges to list in place of one, in order, so as to step over the library's rows. */
   ranges<T extends SyncKvListOptions>(options: T): T[] {
     const { start, startAfter, end, reverse } = options;
-    const core = this.#core;
+    const { store, commits } = this.#host;
     // A listing shows a field only if it has a row.
-    if (core.store.sqlite) core.commits.flush();
-    else core.commits.commit();
+    if (store.sqlite) commits.flush();
+    else commits.commit();
     // One row more than the limit, in case `persisted` is among them.
     const base =
       options.limit && options.limit > 0 ? { ...options, limit: options.limit + 1 } : options;

@@ -1,34 +1,67 @@
 import { fault } from "../../error.js";
+import type { Fields } from "../../state/fields/fields.js";
 import { native } from "../../storage/native.js";
-import type { Core } from "../core.js";
-import type { Failure } from "../entries.js";
+import type { Store } from "../../storage/store.js";
+import type { Commits } from "./commits.js";
+import type { Call, Failure, Running } from "./running.js";
 
-/** The transactions that are open on one object: the library's, and the user's own on storage. */
+export interface TransactionHost {
+  readonly ctx: DurableObjectState;
+  readonly store: Store;
+  readonly running: Running;
+  readonly commits: Commits;
+  fields(): Fields;
+}
+
+/** One of the library's transactions, while it is open. */
+interface Open {
+  /** The transactions asked for inside it, which it waits for. */
+  readonly inner: Promise<unknown>[];
+  /** A commit inside it failed, so it must not succeed even if that error was caught. */
+  failure?: Failure;
+}
+
+/** The library's transactions on one object. */
 export class Transactions {
-  /** While one of the library's is open: resolves to whether the outermost one committed. */
-  outcome: Promise<boolean> | undefined;
-  readonly #core: Core;
-  /** The transactions asked for inside the innermost open one, which it waits for. */
-  #inner: Promise<unknown>[] | undefined;
+  readonly #host: TransactionHost;
+  #innermost: Open | undefined;
+  #outcome: Promise<boolean> | undefined;
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(host: TransactionHost) {
+    this.#host = host;
   }
 
-  get anyOpen(): boolean {
-    const { undo, journal } = this.#core.store;
-    return undo !== undefined || journal !== undefined;
+  /** While one is open: resolves to whether the outermost one committed. */
+  get outcome(): Promise<boolean> | undefined {
+    return this.#outcome;
+  }
+
+  fail(error: unknown): void {
+    if (this.#innermost) this.#innermost.failure ??= { error };
   }
 
   refuseInside(what: string): void {
-    if (!this.anyOpen) return;
+    if (!this.#host.store.inAnyTransaction) return;
     throw fault("IN_TRANSACTION", `${what} cannot be undone, so it cannot run in a transaction.`);
+  }
+
+  /**
+   * A call that is about to end inside a transaction that it did not start in was woken by it, and
+   * its last changes share that transaction's fate. Waits for it, and fails the call if it rolled back.
+   */
+  outlast(call: Call): Promise<void> | undefined {
+    if (this.#outcome === call.within) return undefined;
+    return this.#outcome?.then((committed) => {
+      if (committed) return;
+      const message = "This call was woken inside a transaction that rolled back.";
+      call.lost ??= { error: fault("ROLLED_BACK", message) };
+    });
   }
 
   /** Runs `work` with other events kept out. A throw there would reset the object, so it is carried out. */
   async alone<T>(work: () => Promise<T>): Promise<T> {
     let result: Promise<T> | undefined;
-    await native(this.#core.ctx).blockConcurrencyWhile(async () => {
+    await native(this.#host.ctx).blockConcurrencyWhile(async () => {
       result = work();
       await result.catch(() => {});
     });
@@ -38,75 +71,50 @@ export class Transactions {
   /** Commits all that `work` does, or takes it all back in storage and in memory. */
   run<T>(work: () => T | PromiseLike<T>): Promise<T> {
     const done = this.alone(() => this.#attempt(work));
-    this.#inner?.push(done.catch(() => {}));
+    this.#innermost?.inner.push(done.catch(() => {}));
     return done;
   }
 
   async #attempt<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    const core = this.#core;
-    const { store, entries, commits } = core;
+    const { store, running, commits } = this.#host;
     // What came before, a neighbour's changes too, is not this transaction's to take back.
     commits.flush();
-    const outermost = !store.undo && Promise.withResolvers<boolean>();
-    if (outermost) this.outcome = outermost.promise;
-    store.undo ??= [];
-    const { undo, journal } = store;
-    const start = { undo: undo.length, journal: journal?.length ?? 0, inner: this.#inner };
-    const { failure } = entries;
-    let committed = false;
+    const outer = this.#innermost;
+    const outcome = outer ? undefined : Promise.withResolvers<boolean>();
+    if (outcome) this.#outcome = outcome.promise;
+    const open: Open = { inner: [] };
+    this.#innermost = open;
+    const end = store.beginTransaction();
 
-    const inner: Promise<unknown>[] = [];
-    this.#inner = inner;
     let value: T | undefined;
     const body = async (): Promise<void> => {
       try {
-        value = await entries.cover(work);
+        value = await running.cover(work);
       } finally {
         // One that is still queued would otherwise run, and commit, after this one has ended.
-        for (const transaction of inner) await transaction;
+        for (const transaction of open.inner) await transaction;
       }
-      if (entries.failure !== failure) throw (entries.failure as Failure).error;
+      if (open.failure) throw open.failure.error;
       commits.flush();
     };
+    let committed = false;
     try {
       await (store.sqlite ? store.storage.transaction(body) : body());
       committed = true;
+      end(false);
       return value as T;
     } catch (error) {
-      const undone = undo
-        .splice(start.undo)
-        .reverse()
-        .map((step) => step());
-      journal?.splice(start.journal);
-      core.fields.rollBack();
-      // A commit that failed in here lost nothing of any other call's.
-      entries.failure = failure;
-      if (!store.sqlite) await Promise.all(undone);
+      const undone = end(true);
+      this.#host.fields().rollBack();
+      if (!store.sqlite) await undone;
       throw error;
     } finally {
-      this.#inner = start.inner;
-      if (outermost) {
-        store.undo = this.outcome = undefined;
-        outermost.resolve(committed);
+      this.#innermost = outer;
+      if (outcome) {
+        this.#outcome = undefined;
+        outcome.resolve(committed);
         commits.announce();
       }
     }
-  }
-
-  /**
-   * Starts to watch one of the user's own storage transactions, which takes back rows but not
-   * memory. Call the result when it has ended.
-   */
-  watch(): (rolledBack: boolean) => void {
-    const core = this.#core;
-    const { store } = core;
-    const outermost = !store.journal;
-    store.journal ??= [];
-    const { journal } = store;
-    const start = journal.length;
-    return (rolledBack) => {
-      if (rolledBack) for (const rows of journal.slice(start)) store.backend.write(rows);
-      if (outermost) store.journal = undefined;
-    };
   }
 }

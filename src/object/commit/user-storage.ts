@@ -1,56 +1,76 @@
 import { fault } from "../../error.js";
-import { ABSENT } from "../../state/map/shelf.js";
+import { ABSENT } from "../../state/host.js";
 import { scan } from "../../storage/backend.js";
 import { compareKeys } from "../../storage/layout.js";
 import { native, replaceMethods } from "../../storage/native.js";
-import type { Core } from "../core.js";
-import { FieldKeys } from "./field-keys.js";
+import type { Plugin } from "../plugin.js";
+import type { Bursts } from "./bursts.js";
+import { FieldKeys, type KeyHost } from "./field-keys.js";
+import type { Transactions } from "./transactions.js";
+
+export interface StorageHost extends KeyHost {
+  readonly bursts: Bursts;
+  readonly transactions: Transactions;
+  readonly plugins: readonly Plugin[];
+  /** Until the fields are loaded, resolves when they are. */
+  loading(): Promise<void> | undefined;
+  deleteAll(): Promise<void>;
+}
+
+/** These vouch for every write so far, so the fields' changes must be among them. */
+const AFTER_COMMIT = ["sync", "getCurrentBookmark", "onNextSessionRestoreBookmark"] as const;
 
 const ONE_SELECT = /^\s*select\b[^;]*;?\s*$/i;
 
 /** Replaces the methods of `ctx.storage` that could put memory and storage out of step. */
-export function guardStorage(core: Core): void {
-  const { storage } = core.ctx;
-  const keys = new FieldKeys(core);
+export function guardStorage(storage: DurableObjectStorage, host: StorageHost): void {
+  const { store, commits } = host;
+  const keys = new FieldKeys(host);
   const platform = native(storage);
 
   /** Starts to watch a transaction of the user's. Call the result when it has ended. */
   const watch = (): ((rolledBack: boolean) => void) => {
-    const ended = core.transactions.watch();
-    const outer = keys.undo;
-    const undo: (() => void)[] = [];
-    keys.undo = undo;
+    const ends = [store.beginUserTransaction(), keys.beginTransaction()];
     return (rolledBack) => {
-      keys.undo = outer;
-      ended(rolledBack);
-      if (rolledBack) for (const step of undo.reverse()) step();
-      else outer?.push(...undo);
-      if (!outer && undo.length > 0) core.commits.commit();
+      store.backend.writeThrough?.(undefined);
+      for (const end of ends.splice(0)) end(rolledBack);
       // What was committed inside is announced by the next commit.
-      core.entries.owe();
+      host.bursts.commitSoon();
     };
   };
 
-  guardAsync(core, keys, storage);
+  const afterCommit = (name: (typeof AFTER_COMMIT)[number]) => [
+    name,
+    async (...args: [never]) => {
+      if (!store.inAnyTransaction) commits.commit();
+      return await platform[name](...args);
+    },
+  ];
+
+  guardAsync(host, keys, storage);
   replaceMethods(storage, {
-    deleteAll: () => core.clear("deleteAll()", true),
+    ...Object.fromEntries(AFTER_COMMIT.filter((name) => name in platform).map(afterCommit)),
+    deleteAll: host.deleteAll,
 
     transaction: (closure: (txn: DurableObjectTransaction) => Promise<unknown>) =>
-      core.transactions.alone(async () => {
+      host.transactions.alone(async () => {
         const ended = watch();
         let rolledBack = false;
         try {
           return await platform.transaction(async (txn) => {
-            guardAsync(core, keys, txn);
+            guardAsync(host, keys, txn);
+            store.backend.writeThrough?.(txn);
             replaceMethods(txn, {
               rollback() {
                 native(txn).rollback();
                 rolledBack = true;
+                // Such a `txn` takes no more writes, and those past it must not hold its puts.
+                if (store.backend.writeThrough) ended(true);
               },
             });
             const value = await closure(txn);
             // The transaction is durable by itself, so the fields' changes must be in it.
-            core.commits.commit();
+            commits.commit();
             return value;
           });
         } catch (error) {
@@ -73,25 +93,26 @@ export function guardStorage(core: Core): void {
       }
     },
   });
-  if (core.store.sqlite) guardSync(core, keys, storage);
+  if (store.sqlite) guardSync(host, keys, storage);
 }
 
 /** The asynchronous methods, which the storage and a transaction both have. */
 function guardAsync(
-  core: Core,
+  host: StorageHost,
   keys: FieldKeys,
   target: DurableObjectStorage | DurableObjectTransaction,
 ): void {
   const platform = native(target as DurableObjectTransaction);
   const alarm = (name: "setAlarm" | "deleteAlarm") => {
     return async (...args: [never]) => {
-      if (core.plugins.some((plugin) => plugin.alarm)) {
+      if (host.plugins.some((plugin) => plugin.alarm)) {
         // The user has no alarm to delete, and runDurableObjectAlarm in their tests tries to.
         if (name === "deleteAlarm") return;
         throw fault("BAD_CONFIG", "setAlarm() would cancel the Scheduler's alarm. Use a job.");
       }
-      core.store.beforeUserWrite([]);
-      core.commits.userWrote();
+      host.store.beforeUserWrite([]);
+      host.store.beforeAlarmWrite();
+      host.commits.userWrote();
       return await platform[name](...args);
     };
   };
@@ -133,10 +154,10 @@ function guardAsync(
   // In a constructor on the key-value back end, which keys are fields is not known yet.
   const whenKnown = ([name, method]: [string, (...args: never[]) => unknown]) => [
     name,
-    (...args: never[]) =>
-      core.store.sqlite || core.isOpen
-        ? method(...args)
-        : core.lifecycle.opened.then(() => method(...args)),
+    (...args: never[]) => {
+      const loading = host.store.sqlite ? undefined : host.loading();
+      return loading ? loading.then(() => method(...args)) : method(...args);
+    },
   ];
   replaceMethods(target, {
     ...Object.fromEntries(Object.entries(methods).map(whenKnown)),
@@ -146,7 +167,7 @@ function guardAsync(
 }
 
 /** `storage.kv` and `storage.sql`. */
-function guardSync(core: Core, keys: FieldKeys, storage: DurableObjectStorage): void {
+function guardSync(host: StorageHost, keys: FieldKeys, storage: DurableObjectStorage): void {
   const kv = native(storage.kv);
   replaceMethods(storage.kv, {
     get(key: string) {
@@ -156,7 +177,7 @@ function guardSync(core: Core, keys: FieldKeys, storage: DurableObjectStorage): 
     *list(options: SyncKvListOptions = {}) {
       let left = options.limit ?? Infinity;
       for (const range of keys.ranges(options)) {
-        for (const row of scan(core.store.backend, range)) {
+        for (const row of scan(host.store.backend, range)) {
           for (const entry of keys.listed([row])) {
             yield entry;
             if (--left === 0) return;
@@ -175,7 +196,10 @@ function guardSync(core: Core, keys: FieldKeys, storage: DurableObjectStorage): 
   const sql = native(storage.sql);
   replaceMethods(storage.sql, {
     exec(query: string, ...bindings: unknown[]) {
-      if (!ONE_SELECT.test(query)) core.commits.userWrote();
+      if (!ONE_SELECT.test(query)) {
+        host.beforeUserData();
+        host.commits.userWrote();
+      }
       return sql.exec(query, ...bindings);
     },
   });

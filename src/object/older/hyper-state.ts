@@ -1,5 +1,4 @@
-import { native, replaceMethods } from "../../storage/native.js";
-import type { Core } from "../core.js";
+import type { Fields } from "../../state/fields/fields.js";
 
 /** The object's DurableObjectState, with what the library knows about its fields. */
 export interface HyperState<Data = Record<string, unknown>> extends DurableObjectState {
@@ -13,32 +12,31 @@ export interface HyperState<Data = Record<string, unknown>> extends DurableObjec
   initialized?: Promise<void>;
 }
 
-/** Makes `ctx` a HyperState, whose ways of running user code all commit. */
-export function extendState(core: Core): void {
-  const { ctx, entries, lifecycle } = core;
+/** Makes `ctx` a HyperState. */
+export function extendState(
+  ctx: DurableObjectState,
+  fields: () => Fields,
+  loaded: Promise<void>,
+): void {
   const persisted = new Set<string>();
   const getters = {
     dirty(): Set<string> {
-      const { forced } = core.fields;
-      for (const { name } of core.fields.changed()) forced.add(name);
+      const { forced } = fields();
+      for (const { name } of fields().changed()) forced.add(name);
       // The caller may add a name.
-      entries.touch();
+      fields().host.markUsed();
       return forced;
     },
     persisted(): Set<string> {
       persisted.clear();
-      for (const name of core.store.names ?? []) persisted.add(name);
+      for (const name of fields().host.store.names ?? []) persisted.add(name);
       return persisted;
     },
-    tempKey: () => core.fields.host.lastRead,
-    initialized: () => lifecycle.opened,
+    tempKey: () => fields().host.lastRead,
+    initialized: () => loaded,
   };
   for (const [name, get] of Object.entries(getters)) {
     // Code for the older package assigns these, and has no need to.
     Object.defineProperty(ctx, name, { get, set() {}, configurable: true });
   }
-  replaceMethods(ctx, {
-    blockConcurrencyWhile: (callback: () => Promise<unknown>) => lifecycle.block(callback),
-    waitUntil: (work: Promise<unknown>) => native(ctx).waitUntil(core.attend(() => work)),
-  });
 }

@@ -1,219 +1,229 @@
-import { fault, type HyperError, messageOf } from "../../error.js";
-import { THROWN_IN_BLOCK } from "../../protocol.js";
+import { fault, HyperError, toHyperError } from "../../error.js";
 import { native } from "../../storage/native.js";
-import { Write } from "../../storage/store.js";
-import type { Core } from "../core.js";
-import type { Failure } from "../entries.js";
-import { Migrations } from "./migrations.js";
+import { type Store, Write } from "../../storage/store.js";
+import type { Commits } from "../commit/commits.js";
+import type { Failure } from "../commit/running.js";
+import type { Transactions } from "../commit/transactions.js";
+import type { Plugin } from "../plugin.js";
+import type { Loader } from "./loading.js";
+import type { Migrations } from "./migrations.js";
+
+/** The hooks that the library calls on the user's object. */
+export interface Hooks {
+  load(): unknown;
+  persist(): unknown;
+  onStart?(): unknown;
+  onCreate?(input: unknown): unknown;
+}
+
+export interface LifecycleHost {
+  readonly object: Hooks;
+  readonly className: string;
+  readonly ctx: DurableObjectState;
+  readonly store: Store;
+  readonly loader: Loader;
+  readonly migrations: Migrations;
+  readonly commits: Commits;
+  readonly transactions: Transactions;
+  readonly plugins: readonly Plugin[];
+  /** Runs a hook as a call of its own. */
+  runHook(name: string, work: () => unknown): Promise<unknown>;
+}
+
+type Phase =
+  /** User code that runs now is part of start-up, and its calls to methods need no admission. */
+  | { readonly is: "starting" | "creating" }
+  /** `onStart` has not ended well. One call gets its error, and the one after that tries again. */
+  | { readonly is: "stopped"; readonly unreported?: Failure }
+  | { readonly is: "ready" }
+  /** This wake cannot work, and every call fails. */
+  | { readonly is: "broken"; readonly error: unknown };
 
 /**
- * Takes an object from its constructor to its first entry: loading, migrations, the constructor's
+ * Takes an object from its constructor to its first call: loading, migrations, the constructor's
  * own `blockConcurrencyWhile` callbacks, `onCreate` and `onStart`. Nothing here throws inside
  * `blockConcurrencyWhile`, which would reset the object and strip the error on its way out.
  */
 export class Lifecycle {
-  /** While start-up or creation is under way, resolves when it is over. */
-  busy: Promise<void> | undefined;
   /** Resolves when the fields are loaded, or could not be. */
-  readonly opened: Promise<void>;
-  /** False while a class with `onCreate` waits for it. */
-  created = true;
-  /** Start-up is calling user code, whose calls to methods are not calls from outside. */
-  starting = true;
-  /** Why this wake cannot work. Every entry throws it. */
-  broken: Failure | undefined;
-  /** Keys that the constructor added. They are no sign of data from an earlier deploy. */
-  readonly seeded = new Set<string>();
-  readonly #core: Core;
-  readonly #migrations: Migrations;
+  readonly loaded: Promise<void>;
+  readonly #host: LifecycleHost;
+  #phase: Phase = { is: "starting" };
+  #busy: PromiseWithResolvers<void> | undefined = Promise.withResolvers();
   /** How many callbacks start-up still waits for, its own included. */
   #callbacks = 1;
-  #wake: () => void = () => {};
-  #started = false;
-  /** A failure of `onStart` that no call has reported yet. The call after that one tries again. */
-  #startFailure: Failure | undefined;
-  #sqlIsDue = false;
-  #awaitsFirstEntry = true;
 
-  constructor(core: Core) {
-    this.#core = core;
-    this.#migrations = new Migrations(core.object.constructor, core.store, core.ctx.storage.sql);
-    this.busy = new Promise((resolve) => {
-      this.#wake = resolve;
-    });
-    const opened = Promise.withResolvers<void>();
-    this.opened = opened.promise;
+  constructor(host: LifecycleHost) {
+    this.#host = host;
+    const loaded = Promise.withResolvers<void>();
+    this.loaded = loaded.promise;
+    host.migrations.markIfNew();
     // This callback runs after the subclass's constructor, and before that constructor's callbacks.
-    native(core.ctx).blockConcurrencyWhile(async () => {
-      await this.#orBreak(() => this.#open());
-      opened.resolve();
-      await this.#orBreak(() => core.attend(() => core.object.load()));
+    native(host.ctx).blockConcurrencyWhile(async () => {
+      await host.loader.load().catch((error) => this.break(asStorageFailure("load", error)));
+      loaded.resolve();
+      if (!this.broken) await host.runHook("load", () => host.object.load()).catch(this.break);
       await this.#callbackEnded();
     });
   }
 
-  async #orBreak(work: () => Promise<unknown>): Promise<void> {
-    try {
-      if (!this.broken) await work();
-    } catch (error) {
-      this.broken = { error };
-    }
+  /** While start-up or creation is under way, resolves when it is over. */
+  get busy(): Promise<void> | undefined {
+    return this.#busy?.promise;
   }
 
-  async #open(): Promise<void> {
-    const core = this.#core;
-    const { store } = core;
-    const preload = (): Promise<void> => store.preload(core.declaredNames());
-    await preload();
-    if (store.open()) await preload();
-    this.#migrations.check();
-    this.created = !core.object.onCreate || store.names !== undefined;
-    // A class that cannot work must not migrate first.
-    core.findDefaults();
-    if (this.created) {
-      const old = core.storedFields();
-      if (!old.fields.anyStored(this.seeded)) this.#migrations.markNew();
-      if (this.#migrations.run(old)) await preload();
-    }
-    core.openFields();
+  get isStarting(): boolean {
+    return this.#phase.is === "starting" || this.#phase.is === "creating";
   }
 
-  /** `ctx.blockConcurrencyWhile` as user code sees it: its callback is an entry. */
-  async block<T>(callback: () => Promise<T>): Promise<T> {
-    const core = this.#core;
-    const waitedFor = this.#callbacks > 0;
-    if (waitedFor) this.#callbacks++;
-    let failure: Failure | undefined;
-    const result = await native(core.ctx).blockConcurrencyWhile(async () => {
-      let value: T | undefined;
-      if (!this.broken) {
-        const call = core.entries.begin();
-        // The callback's own error resets the object, as on a plain Durable Object.
-        try {
-          value = await core.entries.cover(callback);
-        } catch (cause) {
-          throw new Error(messageOf(cause) + THROWN_IN_BLOCK, { cause });
-        }
-        try {
-          core.entries.end(call);
-        } catch (error) {
-          if (waitedFor) this.broken = { error };
-          else failure = { error };
-        }
-      }
-      if (waitedFor) await this.#callbackEnded();
-      return value as T;
-    });
-    if (failure) throw failure.error;
-    return result;
+  get broken(): Failure | undefined {
+    return this.#phase.is === "broken" ? this.#phase : undefined;
+  }
+
+  /** False while a class with `onCreate` waits for it. The list of fields is the proof of creation. */
+  get isCreated(): boolean {
+    const { object, store, loader } = this.#host;
+    if (store.names !== undefined || this.#phase.is === "creating") return true;
+    return !object.onCreate || !loader.isLoaded;
+  }
+
+  readonly break = (error: unknown): void => {
+    this.#phase = { is: "broken", error };
+  };
+
+  /** If start-up is still waiting for callbacks, it waits for one more. Call the result at its end. */
+  addCallback(): (() => Promise<void>) | undefined {
+    if (this.#callbacks === 0) return undefined;
+    this.#callbacks++;
+    return () => this.#callbackEnded();
   }
 
   async #callbackEnded(): Promise<void> {
     if (--this.#callbacks > 0) return;
-    if (this.created && !this.broken) await this.#start();
-    this.starting = false;
-    this.busy = undefined;
-    this.#wake();
+    if (!this.broken) {
+      if (this.isCreated) await this.#start();
+      else this.#phase = { is: "stopped" };
+    }
+    this.#endBusy();
+  }
+
+  #endBusy(): void {
+    this.#busy?.resolve();
+    this.#busy = undefined;
   }
 
   async #start(): Promise<void> {
-    const core = this.#core;
+    const { object, plugins, runHook } = this.#host;
+    this.#phase = { is: "starting" };
+    let next: Phase = { is: "ready" };
     try {
-      await core.attend(() => {
-        for (const plugin of core.plugins) plugin.start?.();
-        return core.object.onStart?.();
+      await runHook("onStart", () => {
+        for (const plugin of plugins) plugin.start?.();
+        return object.onStart?.();
       });
-      this.#started = true;
     } catch (error) {
-      this.#startFailure = { error };
+      next = { is: "stopped", unreported: { error } };
     }
+    if (!this.broken) this.#phase = next;
   }
 
   /** Runs a later part of start-up with all other events kept out. */
   async #alone(work: () => Promise<void>): Promise<void> {
-    const done = this.#core.transactions.alone(async () => {
-      this.starting = true;
-      try {
-        await work();
-      } finally {
-        this.starting = false;
-      }
-    });
-    this.busy = done
-      .catch(() => {})
-      .then(() => {
-        this.busy = undefined;
-      });
-    await this.busy;
-    await done;
-  }
-
-  /** Throws if the object cannot take a call. Returns a promise if the call must wait and ask again. */
-  admit(): Promise<void> | undefined {
-    if (this.broken) throw this.broken.error;
-    if (!this.created) throw this.notCreated();
-    const failure = this.#startFailure;
-    this.#startFailure = undefined;
-    if (failure) throw failure.error;
-    if (!this.#started) return this.busy ?? this.#alone(() => this.#start());
-    this.#runDueSql();
-    // Waking alone stores nothing. From the first call on, the defaults are stored.
-    if (this.#awaitsFirstEntry) this.#core.fields.blank = this.#awaitsFirstEntry = false;
-    return undefined;
-  }
-
-  #runDueSql(): void {
-    if (!this.#sqlIsDue) return;
+    this.#busy = Promise.withResolvers();
     try {
-      this.#migrations.run();
-      this.#sqlIsDue = false;
+      await this.#host.transactions.alone(work);
+    } finally {
+      this.#endBusy();
+    }
+  }
+
+  /**
+   * Throws if the object cannot take a call, and creates it first if there is `init` for that.
+   * Returns a promise if the call must wait and ask again.
+   */
+  admit(init?: [input: unknown]): Promise<void> | undefined {
+    const phase = this.#phase;
+    if (this.#busy) return this.#busy.promise;
+    if (phase.is === "broken") throw phase.error;
+    if (!this.isCreated) {
+      if (init) return this.#alone(() => this.#create(init[0]));
+      throw this.notCreated();
+    }
+    if (phase.is === "stopped") {
+      if (!phase.unreported) return this.#alone(() => this.#start());
+      this.#phase = { is: "stopped" };
+      throw phase.unreported.error;
+    }
+    try {
+      this.#host.migrations.runIfDue();
     } catch (error) {
-      this.broken = { error };
+      this.break(error);
       throw error;
     }
+    // Waking alone stores nothing. From the first call on, the defaults are stored.
+    this.#host.loader.fields.storeDefaults();
+    return undefined;
   }
 
   notCreated(): HyperError {
     return fault(
       "NOT_CREATED",
-      `This ${this.#core.members.className} has not been created. Call stub.$init(input) first.`,
+      `This ${this.#host.className} has not been created. Call stub.$init(input) first.`,
     );
   }
 
   /** Runs the migrations and `onCreate` as one transaction, and then `onStart`. */
-  create(input: unknown): Promise<void> {
-    const core = this.#core;
-    const { store, fields } = core;
-    return this.#alone(async () => {
-      await core.transactions.run(async () => {
-        store.assign<Lifecycle>(this, { created: true });
-        store.assign(fields, { blank: false });
-        this.#migrations.markNew();
-        this.#migrations.run();
-        await core.object.onCreate?.(input);
-        core.commits.flush(this.#listing());
+  async #create(input: unknown): Promise<void> {
+    const { object, store, loader, migrations, commits, transactions } = this.#host;
+    this.#phase = { is: "starting" };
+    try {
+      await transactions.run(async () => {
+        this.#phase = { is: "creating" };
+        loader.fields.storeDefaults(true);
+        migrations.markNew();
+        migrations.run();
+        await object.onCreate?.(input);
+        const listing = new Write();
+        store.list(listing, new Set(store.names));
+        commits.flush(listing);
       });
-      await this.#start();
-    });
-  }
-
-  /** The list of fields is the proof of creation, even when it is empty. */
-  #listing(): Write {
-    const { store } = this.#core;
-    const write = new Write();
-    store.list(write, new Set(store.names));
-    return write;
-  }
-
-  /** Storage was emptied. Returns whether the object now waits to be created again. */
-  cleared(): boolean {
-    this.#awaitsFirstEntry = false;
-    this.#migrations.markNew();
-    if (!this.#core.object.onCreate) {
-      this.#sqlIsDue = true;
-      return false;
+    } catch (error) {
+      this.#phase = { is: "stopped" };
+      throw error;
     }
-    this.created = this.#started = false;
-    return true;
+    await this.#start();
   }
+
+  /** Deletes all storage and the alarm, and leaves the defaults or no fields in memory. */
+  async clear(what: string, withDefaults: boolean): Promise<void> {
+    const { object, store, loader, migrations, commits, transactions } = this.#host;
+    transactions.refuseInside(what);
+    if (this.broken) throw this.broken.error;
+    const names = [...loader.fields.visible().map((field) => field.name), ...loader.defaultNames];
+    const { meta } = store;
+    const deleted = store.deleteAll();
+    migrations.cleared(!object.onCreate);
+    loader.fields.clear(withDefaults || object.onCreate !== undefined);
+    commits.cleared(names);
+    try {
+      await deleted;
+    } catch (error) {
+      // Any part of the data may be left, so memory starts again from what storage has.
+      await transactions
+        .alone(async () => {
+          await loader.reload();
+          store.restoreMeta(meta);
+          commits.cleared(names);
+        })
+        .catch((failure) => this.break(asStorageFailure("load", failure)));
+      throw asStorageFailure("delete", error);
+    }
+  }
+}
+
+function asStorageFailure(verb: string, cause: unknown): HyperError {
+  if (cause instanceof HyperError) return cause;
+  const error = toHyperError(cause, "PLATFORM");
+  error.message = `Cannot ${verb} the object's data: ${error.message}`;
+  return error;
 }

@@ -1,12 +1,12 @@
 import { fault } from "../../error.js";
 import { Defaults } from "../../state/fields/defaults.js";
 import { checkKey } from "../../storage/layout.js";
-import { isObject, kindOf } from "../../values/kinds.js";
+import { isObject, kindOf, stubs } from "../../values/kinds.js";
+import type { AnyFunction } from "../data-types.js";
 import type { Plugin } from "../plugin.js";
 import {
   defineHidden,
   findProperty,
-  HANDLERS,
   isInternal,
   isReserved,
   PROPERTIES,
@@ -15,17 +15,23 @@ import {
 
 type Instance = Record<string, unknown>;
 
+/** Gives a function that an own property holds the commits that a method has. */
+type WrapFunction = (value: AnyFunction, name: string) => unknown;
+
 /** Tells apart what an object holds: fields, what is never stored, and what is never reachable. */
 export class Members {
   readonly className: string;
-  transient: readonly string[] = [];
+  #transient: readonly string[] = [];
   readonly #object: Instance;
   readonly #handles = new Set<unknown>();
   readonly #internals = new Set<string>();
   /** The own properties that the library set, to notice a field that takes their place. */
   readonly #fixed = new Map<string, unknown>();
 
-  constructor(object: object, ctx: DurableObjectState, env: unknown) {
+  readonly #wrap: WrapFunction;
+
+  constructor(object: object, ctx: DurableObjectState, env: unknown, wrap: WrapFunction) {
+    this.#wrap = wrap;
     this.#object = object as Instance;
     this.className = object.constructor.name;
     const { storage } = ctx;
@@ -56,7 +62,11 @@ export class Members {
   }
 
   isHandle(value: unknown): boolean {
-    return this.#handles.has(value);
+    return Object(value) === value && (this.#handles.has(value) || stubs.has(value as object));
+  }
+
+  isTransient(name: string): boolean {
+    return this.#transient.includes(name);
   }
 
   isInternal(name: string): boolean {
@@ -64,16 +74,21 @@ export class Members {
   }
 
   readonly isUnstored = (value: unknown): boolean =>
-    typeof value === "function" || this.#handles.has(value);
+    typeof value === "function" || this.isHandle(value);
 
   readonly isField = (name: string): boolean => {
     const property = Object.getOwnPropertyDescriptor(this.#object, name);
     if (!property || !("value" in property) || this.#fixed.has(name)) return false;
     const { value } = property;
-    if (typeof value === "function") return false;
+    if (typeof value === "function") {
+      // Code may have kept the function in order to compare it, so one that came late stays as it
+      // is, unless it is sure to wait.
+      if (Reflect.get(value, Symbol.toStringTag) === "AsyncFunction") this.#wrapOwn(name);
+      return false;
+    }
     try {
       if (this.#isReserved(name)) throw reserved(this.className, name);
-      if (this.isUnstored(value) || this.transient.includes(name)) return false;
+      if (this.isUnstored(value) || this.isTransient(name)) return false;
       checkKey("A field's name", name);
       return true;
     } catch (error) {
@@ -83,7 +98,7 @@ export class Members {
   };
 
   readonly isTaken = (name: string): boolean =>
-    name in this.#object || this.#isReserved(name) || this.transient.includes(name);
+    name in this.#object || this.#isReserved(name) || this.isTransient(name);
 
   #isReserved(name: string): boolean {
     return isReserved(name) || this.#internals.has(name);
@@ -106,18 +121,22 @@ export class Members {
     if (taken) throw reserved(this.className, taken);
   }
 
+  #wrapOwn(name: string): void {
+    const { value } = Object.getOwnPropertyDescriptor(this.#object, name) ?? {};
+    if (!(value instanceof Function) || this.isHandle(value) || this.#fixed.has(name)) return;
+    Reflect.set(this.#object, name, this.#wrap(value as AnyFunction, name));
+  }
+
   /** Reads the fields that the constructor left, with their defaults. */
-  findDefaults(wrap: (handler: () => unknown, name: string) => unknown): Defaults {
+  findDefaults(transient: readonly string[]): Defaults {
     const object = this.#object;
+    this.#transient = transient;
     for (const name of PROPERTIES) {
       if (name in Object.getPrototypeOf(object)) throw reserved(this.className, name);
     }
     this.checkFixed();
     for (const [name, value] of this.#fixed) defineHidden(object, name, value);
-    for (const name of HANDLERS) {
-      const handler = Object.getOwnPropertyDescriptor(object, name)?.value;
-      if (typeof handler === "function") object[name] = wrap(handler, name);
-    }
+    for (const name of Object.getOwnPropertyNames(object)) this.#wrapOwn(name);
     if (Array.isArray(Object.getOwnPropertyDescriptor(object, "options")?.value?.transient)) {
       throw fault("BAD_CONFIG", `${this.className}.options must be static.`);
     }

@@ -26,18 +26,61 @@ export interface Migration {
   fields?(stored: StoredFields, sql: SqlStorage): void;
 }
 
+/** The fields as storage has them, for migrations to change. */
+export interface OldFields {
+  readonly fields: Fields;
+  readonly holder: StoredFields;
+}
+
 /** Runs a class's migrations on one object. */
 export class Migrations {
   readonly #steps: readonly Migration[];
   readonly #label: string;
   readonly #store: Store;
   readonly #sql: SqlStorage;
+  /** Storage was emptied, and the SQL has to run again before the next call. */
+  #isDue = false;
 
   constructor(Class: { name: string; migrations?: Migration[] }, store: Store, sql: SqlStorage) {
     this.#steps = Class.migrations ?? [];
     this.#label = `${Class.name}.migrations`;
     this.#store = store;
     this.#sql = sql;
+  }
+
+  get any(): boolean {
+    return this.#steps.length > 0;
+  }
+
+  /**
+   * Call it before the subclass's constructor runs, since what that writes is no sign of an earlier
+   * deploy. On the key-value back end its writes wait for loading, which looks instead.
+   */
+  markIfNew(): void {
+    try {
+      if (!this.any || !this.#store.sqlite || !this.#store.isEmptyDatabase(this.#sql)) return;
+      this.check();
+      this.markNew();
+    } catch {
+      // Loading meets the same fault, where it can fail a call.
+    }
+  }
+
+  /** Call before user code stores anything, or the next wake would take it for older data. */
+  storeMark(): void {
+    if (this.#store.meta.shape !== undefined) this.#store.writeMeta();
+  }
+
+  /** Storage was emptied. With `rerun`, `runIfDue` brings the tables back. */
+  cleared(rerun: boolean): void {
+    this.markNew();
+    this.#isDue = rerun;
+  }
+
+  runIfDue(): void {
+    if (!this.#isDue) return;
+    this.run();
+    this.#isDue = false;
   }
 
   get #lastId(): number {
@@ -85,7 +128,7 @@ export class Migrations {
   }
 
   /** Runs the steps that are due. `old` is the stored fields, which a new object does not have. */
-  run(old?: { fields: Fields; holder: StoredFields }): boolean {
+  run(old?: OldFields): boolean {
     const store = this.#store;
     const done = this.#done;
     let ran = false;

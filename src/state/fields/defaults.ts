@@ -3,6 +3,7 @@ import { LIMITS } from "../../limits.js";
 import { copy, isObject } from "../../values/kinds.js";
 import { isEqual, restore, type Snapshot, snapshotOf } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
+import { ABSENT } from "../host.js";
 import { HyperMap, SHELF } from "../map/hyper-map.js";
 
 /**
@@ -39,7 +40,9 @@ export class Defaults {
 
   copyOf(name: string): unknown {
     const value = this.#values.get(name);
-    return value instanceof HyperMap ? new HyperMap(value[SHELF].copyEntries()) : copy(value);
+    if (!(value instanceof HyperMap)) return copy(value);
+    const entries = value[SHELF].entriesInMemory().filter(([, entry]) => entry !== ABSENT);
+    return new HyperMap(entries.map(([key, entry]) => [key, copy(entry)]));
   }
 
   /** If defaults were changed, puts them back and throws. */

@@ -5,8 +5,9 @@ import { Write } from "../../storage/store.js";
 import { isObject } from "../../values/kinds.js";
 import { rebuild, record, snapshotOf } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
+import { ABSENT, type Host } from "../host.js";
 import { HyperMap, SHELF } from "../map/hyper-map.js";
-import { ABSENT, type Host, Shelf } from "../map/shelf.js";
+import { Shelf } from "../map/shelf.js";
 import { Pager, type PagerLimits } from "../pages/pager.js";
 import { isIndex, type Part, restorePart } from "../pages/parts.js";
 import { damaged, indexRow, readParts, writeParts } from "../pages/rows.js";
@@ -44,6 +45,8 @@ export class Field {
   last: Committed = { value: ABSENT, stored: false };
   /** The class declares a HyperMap, so a stored Map becomes one. */
   wantsMap = false;
+  /** When code last read or assigned it, on the clock of calls. */
+  usedAt = -1;
 
   constructor(name: string, holder: object, host: FieldHost) {
     this.name = name;
@@ -53,13 +56,14 @@ export class Field {
       enumerable: true,
       configurable: true,
       get: () => {
-        host.touch();
+        this.usedAt = host.markUsed();
         const value = this.read();
         if (isObject(value)) host.lastRead = name;
         return value;
       },
       set: (value: unknown) => {
-        host.touch();
+        this.usedAt = host.markUsed();
+        if (!Object.is(value, this.value)) host.markAssigned();
         this.value = value;
       },
     };
@@ -67,6 +71,11 @@ export class Field {
 
   get label(): string {
     return `${this.#host.className}.${this.name}`;
+  }
+
+  /** Whether it has a value that storage has, or will have. */
+  get isVisible(): boolean {
+    return this.value !== ABSENT && !this.#host.isUnstored(this.value);
   }
 
   /** Gives the field a value, ABSENT or UNLOADED, and makes its holder agree. */
@@ -154,6 +163,13 @@ export class Field {
     for (const [target, changes] of write.updates) Object.assign(target, changes);
     if (next.shelf) next.shelf.stored = false;
     this.last = { ...next, stored: false };
+  }
+
+  /** What memory holds of it: the value, or of a HyperMap the entries that are in use. */
+  contents(): unknown {
+    if (!(this.value instanceof HyperMap)) return this.value;
+    const shelf = this.value[SHELF];
+    return [shelf.id, shelf.entriesInMemory()];
   }
 
   isChanged(): boolean {

@@ -3,8 +3,9 @@ import { LIMITS } from "../../limits.js";
 import { fieldKey, mapPrefix, PREFIX } from "../../storage/layout.js";
 import { Write } from "../../storage/store.js";
 import { record } from "../../values/snapshot.js";
+import { ABSENT, type Host } from "../host.js";
 import { HyperMap } from "../map/hyper-map.js";
-import { ABSENT, type Host, type Shelf } from "../map/shelf.js";
+import type { Shelf } from "../map/shelf.js";
 import { Defaults } from "./defaults.js";
 import { type Committed, Field, type FieldHost, UNLOADED } from "./field.js";
 
@@ -30,8 +31,10 @@ export class Fields {
   /** Names to write at the next commit, changed or not. */
   readonly forced = new Set<string>();
   readonly host: FieldHost;
-  /** While true, defaults are not stored unless a field changes. */
-  blank = true;
+  /** The field that the last `prepare` could not store, if that is why it threw. */
+  flawed: Field | undefined;
+  /** Defaults are stored from the first call after a wake, and after `clear` from the first change. */
+  readonly #blank: { until: "call" | "change" | undefined } = { until: "call" };
   readonly #all = new Map<string, Field>();
   readonly #owner: object;
   readonly #rules: Rules;
@@ -40,16 +43,13 @@ export class Fields {
 
   /** `adopt` names more keys that are fields if they have a row. */
   constructor(owner: object, rules: Rules, defaults = new Defaults(), adopt: string[] = []) {
-    const { store, pageBytes, className, touch, isUnstored } = rules;
+    const { store, pageBytes } = rules;
     this.#owner = owner;
     this.#rules = rules;
     this.#defaults = defaults;
     this.#limit = Math.min(LIMITS.fieldBytes, pageBytes * MAX_PAGES);
     this.host = {
-      store,
-      className,
-      touch,
-      isUnstored,
+      ...rules,
       lastRead: "",
       // Twice the limit leaves room to move or shrink data that is already past it.
       limits: (field) => ({
@@ -117,18 +117,28 @@ export class Fields {
     return field.isChanged() ? undefined : field;
   }
 
-  /** Whether any field has a row, apart from these. */
-  anyStored(except?: ReadonlySet<string>): boolean {
-    const counts = ({ name, last }: Field) => last.stored && isListed(name) && !except?.has(name);
-    return [...this.#all.values()].some(counts);
+  anyStored(): boolean {
+    return [...this.#all.values()].some(({ name, last }) => last.stored && isListed(name));
+  }
+
+  /** Whether this very value is what some field held at the last commit. */
+  isStoredValue(value: unknown): boolean {
+    for (const { last } of this.#all.values()) if (last.stored && last.value === value) return true;
+    return false;
+  }
+
+  /** Has the next commit store the defaults. After `clear`, only `always` does. */
+  storeDefaults(always = false): void {
+    if (always || this.#blank.until === "call") {
+      this.#rules.store.assign(this.#blank, { until: undefined });
+    }
   }
 
   /** The fields on the object that storage has, or will have. */
   visible(): Field[] {
     this.#discover();
     return [...this.#all.values()].filter(
-      ({ holder, value }) =>
-        holder === this.#owner && value !== ABSENT && !this.#rules.isUnstored(value),
+      (field) => field.holder === this.#owner && field.isVisible,
     );
   }
 
@@ -139,13 +149,19 @@ export class Fields {
 
   /** Writes all that changed, as one, and returns the names. If it throws, nothing was written. */
   commit(write = new Write()): string[] {
+    const names = this.prepare(write);
+    this.#rules.store.write(write);
+    if (this.forced.size > 0) this.forced.clear();
+    return names;
+  }
+
+  /** The first half of `commit`, which fills `write` and stores nothing. */
+  prepare(write: Write): string[] {
     const { store } = this.#rules;
+    this.flawed = undefined;
     this.#defaults.check();
     this.#discover();
-    if (this.blank && this.forced.size === 0 && this.changed().length === 0) {
-      store.write(write);
-      return [];
-    }
+    if (this.#blank.until && this.forced.size === 0 && this.changed().length === 0) return [];
 
     const written: string[] = [];
     const next = new Map<Field, Committed>();
@@ -155,6 +171,7 @@ export class Fields {
       const { name } = field;
       const before = write.count;
       const listed = isListed(name);
+      this.flawed = field;
       const committed = field.plan(write, listed || field.last.stored || field.isChanged());
       if (this.forced.has(name) && committed.stored && write.count === before) {
         field.rewrite(write, committed);
@@ -167,15 +184,14 @@ export class Fields {
         if (!names.delete(name)) names.add(name);
       }
     }
+    this.flawed = undefined;
     if (next.size > 0) {
       this.#checkSize(next);
       if (mapsMoved) this.#dropShelves(next, write);
     }
     if (names) store.list(write, this.#checkNames(names));
     for (const [field, last] of next) write.update(field, { last });
-    write.update<Fields>(this, { blank: false });
-    store.write(write);
-    this.forced.clear();
+    if (this.#blank.until) write.update(this.#blank, { until: undefined });
     return written;
   }
 
@@ -192,7 +208,9 @@ export class Fields {
     for (const field of this.#all.values()) {
       total += next.has(field) ? (next.get(field)?.part?.size ?? 0) : field.size();
     }
-    if (total > this.#limit) throw this.#tooLarge(grown);
+    if (total <= this.#limit) return;
+    this.flawed = grown;
+    throw this.#tooLarge(grown);
   }
 
   #tooLarge({ label }: Field): HyperError {
@@ -217,6 +235,7 @@ export class Fields {
     for (const field of this.#all.values()) {
       const { shelf } = next.get(field) ?? field.last;
       if (shelf && held.has(shelf)) {
+        this.flawed = field;
         throw fault("UNSTORABLE", `Cannot store ${field.label}: another field has this HyperMap.`);
       }
       if (shelf) held.add(shelf);
@@ -257,12 +276,19 @@ export class Fields {
       if (!this.#defaults.has(field.name)) this.#all.delete(field.name);
       else if (withDefaults || !isListed(field.name)) this.#startFromDefault(field);
     }
-    this.blank = true;
+    this.#blank.until = "change";
   }
 
-  /** Lets go of HyperMap entries that were last used before `time`. */
-  release(time: number): void {
-    for (const field of this.#all.values()) field.last.shelf?.release(time);
+  /** Lets go of the HyperMap entries that no call holds. With `idle`, no call is running. */
+  release(idle: boolean): void {
+    for (const field of this.#all.values()) field.last.shelf?.release(idle);
+  }
+
+  /** How many HyperMap entries a commit has to compare. */
+  get entriesInMemory(): number {
+    let count = 0;
+    for (const field of this.#all.values()) count += field.last.shelf?.inMemory ?? 0;
+    return count;
   }
 }
 

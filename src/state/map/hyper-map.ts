@@ -1,7 +1,9 @@
 import { checkInteger, fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import { checkKey } from "../../storage/layout.js";
-import { ABSENT, type ListOptions, Shelf } from "./shelf.js";
+import { ABSENT } from "../host.js";
+import type { ListOptions } from "./key-order.js";
+import { Shelf } from "./shelf.js";
 
 /** The key under which a HyperMap keeps its shelf, for the library alone. */
 export const SHELF: unique symbol = Symbol("shelf");
@@ -59,13 +61,14 @@ export class HyperMap<K extends string = string, V = unknown> {
   }
 
   delete(key: K): boolean {
-    return this.has(key) && this[SHELF].set(key, ABSENT);
+    return this[SHELF].delete(key);
   }
 
   clear(): void {
     if (this.size === 0) return;
     const { host } = this[SHELF];
     this[SHELF] = Object.assign(new Shelf(), { host });
+    host?.markAssigned();
   }
 
   /** A range of entries, in key order. `start` is in the range and `end` is not. */

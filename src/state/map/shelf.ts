@@ -1,8 +1,7 @@
 import { fault, type HyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { scan } from "../../storage/backend.js";
-import { checkKey, compareKeys, mapPrefix } from "../../storage/layout.js";
-import type { Store, Write } from "../../storage/store.js";
+import { checkKey, mapPrefix } from "../../storage/layout.js";
+import type { Write } from "../../storage/store.js";
 import { copy, isObject } from "../../values/kinds.js";
 import {
   foundReplacement,
@@ -12,49 +11,40 @@ import {
   snapshotOf,
 } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
-
-/** In place of a value: there is no such entry or field. */
-export const ABSENT: unique symbol = Symbol("absent");
-
-/** What a HyperMap needs from the object that stores it. */
-export interface Host {
-  readonly store: Store;
-  /** Tells the object that state was used, and returns the time on its clock of calls. */
-  touch(): number;
-}
-
-export interface ListOptions {
-  prefix?: string | undefined;
-  /** The lowest key to give. */
-  start?: string | undefined;
-  /** The first key not to give. */
-  end?: string | undefined;
-  limit?: number | undefined;
-  reverse?: boolean | undefined;
-}
+import { ABSENT, type EntryUse, type Host } from "../host.js";
+import { type Found, KeyOrder, type KeySource, type ListOptions } from "./key-order.js";
 
 /** An entry in memory. */
-interface Slot {
+interface Slot extends EntryUse {
   value: unknown;
-  /** The entry at the last commit, if there was one. */
+  /** Whether there was such an entry at the last commit. */
+  existed: boolean;
+  /** That entry, unless it was deleted without being read. */
   snapshot: Snapshot | undefined;
   /** What reading it counted toward `LIMITS.trackedBytes`. */
   readonly weight: number;
-  usedAt: number;
+  /** Its place among the keys that were added, so that a scan can leave out later ones. */
+  serial: number;
+  /** The transaction that last wrote it. */
+  writtenIn?: object | undefined;
 }
 
 /** While its entries are this few and this light, none is let go if any call runs. */
 const FEW_SLOTS = 1000;
 const FEW_BYTES = 1024 * 1024;
 const SLOT_BYTES = 48;
+/** Making room goes a little further than it must, so that the next read need not do it again. */
+const BYTES_AFTER_MAKING_ROOM = LIMITS.trackedBytes * (7 / 8);
 
 /** The rows of one HyperMap, and the entries that are in memory. An entry's row is `[value]`. */
-export class Shelf {
+export class Shelf implements KeySource {
   readonly id: string;
   readonly #prefix: string;
   readonly #slots = new Map<string, Slot>();
   #tracked = 0;
-  #releases = 0;
+  #serial = 0;
+  /** Made for the first scan, and dropped whenever the rows or the slots may move. */
+  #order: KeyOrder | undefined;
   size: number;
   committedSize: number;
   host: Host | undefined;
@@ -69,10 +59,15 @@ export class Shelf {
     this.size = this.committedSize = size;
   }
 
-  /** Throws if the map is closed. Returns the time. */
-  use(): number {
+  /** How many entries a commit has to compare. */
+  get inMemory(): number {
+    return this.#slots.size;
+  }
+
+  /** Throws if the map is closed. */
+  use(): void {
     if (this.closed) throw this.closed();
-    return this.host?.touch() ?? Infinity;
+    this.host?.markUsed();
   }
 
   has(key: string): boolean {
@@ -83,75 +78,83 @@ export class Shelf {
 
   /** The entry's value or ABSENT. `row` saves reading one that the caller has. */
   get(key: string, row?: unknown): unknown {
-    const usedAt = this.use();
-    const slot = this.#slots.get(key);
-    if (slot) {
-      slot.usedAt = usedAt;
-      return slot.value;
-    }
-    const value = this.#unbox(key, row ?? this.#row(key));
-    if (!isObject(value)) return value;
-    if (this.#tracked > LIMITS.trackedBytes) {
-      throw fault(
-        "TOO_LARGE",
-        `The running calls have read more than ${LIMITS.trackedBytes} bytes of one HyperMap. Use list() to read a part in each call, and let long calls and waitUntil end.`,
-      );
-    }
-    return this.#track(key, value, usedAt).value;
-  }
-
-  /** Sets an entry, or deletes it for ABSENT. Returns whether there was one. */
-  set(key: string, value: unknown): boolean {
-    const usedAt = this.use();
-    checkKey("A HyperMap's key", key);
-    const slot = this.#slots.get(key) ?? this.#track(key, this.#unbox(key, this.#row(key)), usedAt);
-    const existed = slot.value !== ABSENT;
-    this.size += Number(value !== ABSENT) - Number(existed);
-    slot.value = value;
-    slot.usedAt = usedAt;
-    return existed;
-  }
-
-  /** The keys in a range, in order, each with its row if that was read on the way. */
-  *scan(options: ListOptions): Generator<[key: string, row?: unknown]> {
-    const { prefix = "", start = "", end, reverse } = options;
-    const order = (a: string, b: string): number => compareKeys(a, b) * (reverse ? -1 : 1);
-    const inRange = (key: string): boolean =>
-      key.startsWith(prefix) &&
-      compareKeys(key, start) >= 0 &&
-      (end === undefined || compareKeys(key, end) < 0);
     this.use();
-    // In reverse order, so that the next one is at the end.
-    const added: string[] = [];
-    for (const [key, slot] of this.#slots) {
-      if (!(this.stored && slot.snapshot) && inRange(key)) added.push(key);
+    let slot = this.#slots.get(key);
+    if (!slot) {
+      const value = this.#unbox(key, row ?? this.#row(key));
+      if (!isObject(value)) return value;
+      if (this.#tracked > LIMITS.trackedBytes) this.#makeRoom();
+      slot = this.#track(key, value);
     }
-    added.sort((a, b) => order(b, a));
-    const isLive = (key: string): boolean => this.#slots.get(key)?.value !== ABSENT;
-
-    for (const [key, row] of this.#rows(options)) {
-      while (added.length > 0 && order(added.at(-1) as string, key) <= 0) {
-        const next = added.pop() as string;
-        if (next !== key && isLive(next)) yield [next];
-      }
-      if (isLive(key)) yield [key, row];
-    }
-    for (const key of added.reverse()) if (isLive(key)) yield [key];
+    this.host?.entries.markUsed(slot);
+    return slot.value;
   }
 
-  *#rows(options: ListOptions): Generator<[key: string, row: unknown]> {
-    if (!this.stored || !this.host) return;
-    const { prefix = "", start = "", end, limit = Infinity, reverse = false } = options;
-    const base = this.#prefix;
-    const range: SyncKvListOptions = { prefix: base + prefix, start: base + start, limit, reverse };
-    if (end !== undefined) range.end = base + end;
-    const releases = this.#releases;
-    for (const [stored, row] of scan(this.host.store.backend, range)) {
-      const key = stored.slice(base.length);
-      // An iterator can outlive its call, and a row that it read ahead may have changed since.
-      const current = releases === this.#releases ? row : this.#row(key);
-      if (current !== undefined) yield [key, current];
+  set(key: string, value: unknown): void {
+    this.use();
+    checkKey("A HyperMap's key", key);
+    const slot = this.#slots.get(key) ?? this.#track(key, this.#unbox(key, this.#row(key)));
+    if (slot.value === ABSENT) {
+      this.size++;
+      if (!slot.existed) slot.serial = ++this.#serial;
+      this.#order?.added.add(key);
     }
+    slot.value = value;
+    this.host?.entries.markUsed(slot);
+    this.host?.markAssigned();
+  }
+
+  /** Returns whether there was such an entry. It is not kept in memory for this. */
+  delete(key: string): boolean {
+    if (!this.has(key)) return false;
+    const slot = this.#slots.get(key) ?? Object.assign(this.#track(key, ABSENT), { existed: true });
+    slot.value = ABSENT;
+    this.size--;
+    this.#order?.added.delete(key);
+    this.host?.markAssigned();
+    return true;
+  }
+
+  /** The keys in a range, in order. Those added since the scan began are left out until stored. */
+  *scan(range: ListOptions): Generator<Found> {
+    this.use();
+    const newest = this.#serial;
+    let after: string | undefined;
+    let order: KeyOrder;
+    do {
+      this.#order ??= new KeyOrder(this, this.#addedKeys());
+      order = this.#order;
+      for (const found of order.keys(range, after)) {
+        [after] = found;
+        if ((this.#slots.get(after)?.serial ?? 0) <= newest) yield found;
+        // A scan can outlive a commit, after which the rows that it read ahead are stale.
+        if (order !== this.#order) break;
+      }
+    } while (order !== this.#order);
+  }
+
+  #addedKeys(): string[] {
+    const keys: string[] = [];
+    for (const [key, { value, existed }] of this.#slots) {
+      if (value !== ABSENT && !(existed && this.stored)) keys.push(key);
+    }
+    return keys;
+  }
+
+  isDeleted(key: string): boolean {
+    return this.#slots.get(key)?.value === ABSENT;
+  }
+
+  readRows(range: ListOptions, after: string | undefined, limit: number): Found[] {
+    if (!this.stored || !this.host) return [];
+    const { prefix = "", start = "", reverse = false } = range;
+    const base = this.#prefix;
+    const options: SyncKvListOptions = { prefix: base + prefix, limit, reverse };
+    if (reverse || after === undefined) options.start = base + start;
+    else options.startAfter = base + after;
+    const end = reverse ? (after ?? range.end) : range.end;
+    if (end !== undefined) options.end = base + end;
+    return this.host.store.backend.list(options).map(([key, row]) => [key.slice(base.length), row]);
   }
 
   #row(key: string): unknown {
@@ -167,64 +170,110 @@ export class Shelf {
     throw fault("DAMAGED", `The row of the HyperMap entry ${JSON.stringify(key)} is damaged.`);
   }
 
-  #track(key: string, value: unknown, usedAt: number): Slot {
+  #track(key: string, value: unknown): Slot {
     const taken = value === ABSENT ? undefined : snapshotOf(value, Infinity);
-    const weight = taken ? taken.size + SLOT_BYTES : 0;
-    const slot: Slot = { value, snapshot: taken?.snapshot, weight, usedAt };
-    this.#tracked += weight;
+    const slot: Slot = {
+      value,
+      existed: value !== ABSENT,
+      snapshot: taken?.snapshot,
+      weight: taken ? taken.size + SLOT_BYTES : 0,
+      serial: 0,
+      firstUsed: this.host?.entries.now() ?? 0,
+      // A map that no field holds yet has no clock, so any call may hold its entries.
+      lastUsed: this.host?.entries.now() ?? Infinity,
+      usedByStream: -1,
+    };
+    this.#tracked += slot.weight;
     this.#slots.set(key, slot);
     return slot;
   }
 
   /** Adds the entries that changed to `write`, or with `whole` all that are in memory. */
   plan(write: Write, label: string, whole: boolean): void {
+    this.#order = undefined;
+    const writtenIn = this.host?.store.transaction;
     for (const [key, slot] of this.#slots) {
       const { value, snapshot } = slot;
-      if (value === ABSENT) {
-        if (!snapshot) continue;
+      // Nobody can hold a primitive, so only a rollback could still need its slot.
+      if (!isObject(value) && this.stored && !writtenIn && isClean(slot)) this.#drop(key, slot);
+      else if (value === ABSENT) {
+        if (!slot.existed) continue;
         write.rows.set(this.#prefix + key, undefined);
-        write.update(slot, { snapshot: undefined });
-        continue;
-      }
-      const path = (): string => `${label}.get(${JSON.stringify(key)})`;
-      const tooLarge = (): Error =>
-        fault("TOO_LARGE", `Cannot store ${path()}: an entry holds ${LIMITS.entryBytes} bytes.`);
-      try {
-        const equal = !whole && snapshot !== undefined && isEqual(value, snapshot);
-        if (equal && !foundReplacement()) continue;
-        write.update(slot, { snapshot: snapshotOf(value, LIMITS.entryBytes, tooLarge).snapshot });
-        if (!equal) write.rows.set(this.#prefix + key, [copy(value)]);
-      } catch (error) {
-        throw explain(path(), value, error);
+        write.update(slot, { existed: false, snapshot: undefined, writtenIn });
+      } else {
+        try {
+          const equal = !whole && snapshot !== undefined && isEqual(value, snapshot);
+          if (equal && !foundReplacement()) continue;
+          const taken = snapshotOf(value, LIMITS.entryBytes, () => tooLarge(label, key));
+          write.update(slot, { existed: true, snapshot: taken.snapshot, writtenIn });
+          if (!equal) write.rows.set(this.#prefix + key, [copy(value)]);
+        } catch (error) {
+          throw explain(pathOf(label, key), value, error);
+        }
       }
     }
   }
 
   /** Goes back to the last commit. */
   rollBack(): void {
-    for (const slot of this.#slots.values()) {
-      slot.value = slot.snapshot ? restore(slot.snapshot)[0] : ABSENT;
+    this.#order = undefined;
+    for (const [key, slot] of this.#slots) {
+      if (slot.existed && !slot.snapshot) this.#drop(key, slot);
+      else slot.value = slot.snapshot ? restore(slot.snapshot)[0] : ABSENT;
     }
     this.size = this.committedSize;
   }
 
-  /** Lets go of the stored entries that were last used before `time`, which is Infinity when idle. */
-  release(time: number): void {
+  /** Lets go of the unchanged entries that no call holds. With `idle`, no call is running. */
+  release(idle: boolean): void {
     const few = this.#slots.size < FEW_SLOTS && this.#tracked < FEW_BYTES;
-    if (!this.stored || (few && time !== Infinity)) return;
-    for (const [key, { value, snapshot, usedAt, weight }] of this.#slots) {
-      if (time !== Infinity && usedAt >= time) continue;
-      if (snapshot ? isEqual(value, snapshot) : value === ABSENT) {
-        this.#slots.delete(key);
-        this.#tracked -= weight;
-        this.#releases++;
-      }
+    if (!this.stored || (few && !idle)) return;
+    for (const [key, slot] of this.#slots) {
+      const isHeld = !idle && slot.value !== ABSENT && this.host?.entries.isHeld(slot);
+      if (!isHeld && isClean(slot)) this.#drop(key, slot);
     }
   }
 
-  /** Copies of the entries of a shelf that is not stored. */
-  copyEntries(): [string, unknown][] {
-    const live = [...this.#slots].filter(([, slot]) => slot.value !== ABSENT);
-    return live.map(([key, slot]) => [key, copy(slot.value)]);
+  /** At the limit, takes the oldest entries from the long calls that keep them in memory. */
+  #makeRoom(): void {
+    const { entries, store } = this.host as Host;
+    const oldestFirst = [...this.#slots].sort(([, a], [, b]) => a.lastUsed - b.lastUsed);
+    for (const [key, slot] of oldestFirst) {
+      if (this.#tracked <= BYTES_AFTER_MAKING_ROOM) return;
+      const mayRollBack = slot.writtenIn !== undefined && slot.writtenIn === store.transaction;
+      if (mayRollBack || !entries.canRevoke(slot) || !isClean(slot)) continue;
+      entries.revoke(slot);
+      this.#drop(key, slot);
+    }
+    if (this.#tracked <= LIMITS.trackedBytes) return;
+    throw fault(
+      "TOO_LARGE",
+      `This call has read more than ${LIMITS.trackedBytes} bytes of one HyperMap. Use list() to read a part in each call.`,
+    );
   }
+
+  #drop(key: string, slot: Slot): void {
+    this.#slots.delete(key);
+    this.#tracked -= slot.weight;
+    this.#order = undefined;
+  }
+
+  /** The entries in memory, with ABSENT for those that are deleted. */
+  entriesInMemory(): [string, unknown][] {
+    return [...this.#slots].map(([key, { value }]) => [key, value]);
+  }
+}
+
+/** Whether storage has the entry as it is. */
+function isClean({ value, existed, snapshot }: Slot): boolean {
+  return snapshot ? isEqual(value, snapshot) : value === ABSENT && !existed;
+}
+
+function pathOf(label: string, key: string): string {
+  return `${label}.get(${JSON.stringify(key)})`;
+}
+
+function tooLarge(label: string, key: string): HyperError {
+  const path = pathOf(label, key);
+  return fault("TOO_LARGE", `Cannot store ${path}: an entry holds ${LIMITS.entryBytes} bytes.`);
 }

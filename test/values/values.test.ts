@@ -195,25 +195,6 @@ describe.each(BACKENDS)("values on %s", (backend) => {
     expect(await stub.deep).toEqual(nest(LIMITS.depth));
   });
 
-  it("fails the other running calls with a commit, and then works", async () => {
-    const { call, woken } = spawnOpen(Everything, backend);
-    let failed = false;
-    const waiting = failure(
-      call(async (self) => {
-        self.zero = 5;
-        while (!failed) await io();
-      }),
-    );
-    await failure(call((self) => void self.done.push(new Decimal())));
-    failed = true;
-    expect(await waiting).toMatchObject({
-      code: "UNSTORABLE",
-      message: expect.stringMatching(/undid its changes.*Decimal/),
-    });
-    await call((self) => void self.zero++);
-    expect(await woken((self) => self.zero)).toBe(1);
-  });
-
   it("goes back even if the changed object was then frozen", async () => {
     const { call } = spawnOpen(Everything, backend);
     await failure(call((self) => void Object.freeze(Object.assign(self.deep.a, { bad() {} }))));

@@ -1,0 +1,151 @@
+import { fault } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import type { EntryKeeper, EntryUse } from "../../state/host.js";
+import { isObject, kindOf } from "../../values/kinds.js";
+import type { Call, Running } from "./running.js";
+
+/** Arguments with more objects than this are taken to hold any entry. */
+const MOST_OBJECTS = 10_000;
+
+/** What the running calls may hold, worked out once for a pass over many entries. */
+interface Holdings {
+  /** An entry that was used at or after this time may be held by a call. */
+  since: number;
+  /** The objects in the arguments that the object's own code passed. */
+  readonly handed: Set<unknown>[];
+  readonly streams: Call[];
+}
+
+/**
+ * Works out which HyperMap entries the running calls may hold references to. A call may hold any
+ * that was used while it ran, and those that it was handed. A stream can stay open for days, so it
+ * holds only those of the call that returned it, and those that its own code may have read.
+ */
+export class HeldEntries implements EntryKeeper {
+  readonly #running: Running;
+  readonly #handed = new WeakMap<Call, Set<unknown> | undefined>();
+  /** Entries used in this burst with no call on the stack, while a stream is open. */
+  #unclaimed: EntryUse[] = [];
+  #callEnded = false;
+  #streamRan = false;
+  #holdings: Holdings | undefined;
+  #holdingsAt = -1;
+
+  constructor(running: Running) {
+    this.#running = running;
+  }
+
+  now(): number {
+    return this.#running.now;
+  }
+
+  markUsed(entry: EntryUse): void {
+    const running = this.#running;
+    entry.lastUsed = running.now;
+    if (running.openStreams > 0 && !running.isCovered) this.#unclaimed.push(entry);
+  }
+
+  markCallEnded(): void {
+    this.#callEnded = true;
+  }
+
+  markStreamRan(): void {
+    this.#streamRan = true;
+  }
+
+  get streamRan(): boolean {
+    return this.#streamRan;
+  }
+
+  /** A burst in which a call ended, with no sign of a stream, was that call's. */
+  markBurstEnded(): void {
+    if (this.#unclaimed.length > 0) {
+      if (this.#streamRan || !this.#callEnded) {
+        for (const entry of this.#unclaimed) entry.usedByStream = entry.lastUsed;
+      }
+      this.#unclaimed = [];
+    }
+    this.#callEnded = this.#streamRan = false;
+  }
+
+  isHeld(entry: EntryUse): boolean {
+    const { since } = this.#now();
+    return entry.lastUsed >= since || this.#isHanded(entry) || this.#isHeldByStream(entry);
+  }
+
+  canRevoke(entry: EntryUse): boolean {
+    const { current, waiting, burstStart } = this.#running;
+    const newest = current ?? [...waiting].findLast((call) => !PASSIVE.has(call.origin));
+    return entry.lastUsed < (newest?.start ?? burstStart) && !this.#isHanded(entry);
+  }
+
+  revoke(entry: EntryUse): void {
+    // A stream may well go through more than the limit, so it is not failed. A late change throws.
+    if (this.#isHeldByStream(entry)) {
+      for (const part of entry.snapshot ?? []) if (isPlain(part)) Object.freeze(part);
+    }
+    for (const call of this.#running.waiting) {
+      if (call.origin === "stream" || call.start > entry.lastUsed) continue;
+      call.lost ??= {
+        error: fault(
+          "OUTCOME_UNKNOWN",
+          `More than ${LIMITS.trackedBytes} bytes of one HyperMap were read while this call ran, so later changes to the entries that it held may not be stored. Let long calls end sooner.`,
+        ),
+      };
+    }
+  }
+
+  #isHanded({ value, snapshot = [] }: EntryUse): boolean {
+    return this.#now().handed.some(
+      (objects) => objects.has(value) || snapshot.some((part) => objects.has(part)),
+    );
+  }
+
+  #isHeldByStream({ firstUsed, lastUsed, usedByStream }: EntryUse): boolean {
+    return this.#now().streams.some(
+      ({ start, parentStart }) =>
+        usedByStream >= start || (firstUsed < start && lastUsed >= parentStart),
+    );
+  }
+
+  #now(): Holdings {
+    if (this.#holdings && this.#holdingsAt === this.#running.now) return this.#holdings;
+    const holdings: Holdings = { since: Infinity, handed: [], streams: [] };
+    for (const call of this.#running.waiting) {
+      if (call.origin === "stream") {
+        holdings.streams.push(call);
+        continue;
+      }
+      if (!this.#handed.has(call)) this.#handed.set(call, objectsIn(call.args));
+      const handed = this.#handed.get(call);
+      holdings.since = Math.min(holdings.since, handed ? call.parentStart : -Infinity);
+      if (handed?.size) holdings.handed.push(handed);
+    }
+    this.#holdingsAt = this.#running.now;
+    this.#holdings = holdings;
+    return holdings;
+  }
+}
+
+const PASSIVE: ReadonlySet<string> = new Set(["stream", "inner"]);
+
+function isPlain(value: unknown): boolean {
+  const prototype = isObject(value) && Object.getPrototypeOf(value);
+  // A snapshot also holds kinds, which are plain objects that nothing changes.
+  return prototype === Object.prototype || prototype === Array.prototype;
+}
+
+/** The objects in `args` at any depth, or undefined if they could hide more, as a closure can. */
+function objectsIn(args: readonly unknown[]): Set<unknown> | undefined {
+  const found = new Set<unknown>();
+  const add = (items: readonly unknown[]): void => {
+    for (const item of items) if (Object(item) === item) found.add(item);
+  };
+  add(args);
+  for (const value of found) {
+    if (value instanceof Function || found.size > MOST_OBJECTS) return undefined;
+    const kind = kindOf(value);
+    if (!kind?.binary) add(kind ? kind.items(value) : Object.values(value as object));
+  }
+  return found;
+}

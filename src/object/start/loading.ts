@@ -1,0 +1,119 @@
+import { fault } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import type { Defaults } from "../../state/fields/defaults.js";
+import { Fields, type Rules } from "../../state/fields/fields.js";
+import type { Host } from "../../state/host.js";
+import type { Plugin } from "../plugin.js";
+import type { Members } from "./members.js";
+import type { Migrations, OldFields, StoredFields } from "./migrations.js";
+import { isReserved } from "./names.js";
+import type { Options } from "./options.js";
+
+export interface LoaderHost {
+  readonly object: { onCreate?: unknown };
+  readonly state: Host;
+  readonly members: Members;
+  readonly migrations: Migrations;
+  readonly plugins: Plugin[];
+  options(): Options;
+}
+
+/** Finds an object's fields when its constructor has ended, and gives them what storage has. */
+export class Loader {
+  readonly #host: LoaderHost;
+  #defaults: Defaults | undefined;
+  #fields: Fields | undefined;
+  #early: Fields | undefined;
+
+  constructor(host: LoaderHost) {
+    this.#host = host;
+  }
+
+  get isLoaded(): boolean {
+    return this.#fields !== undefined;
+  }
+
+  /** The object's fields. Until they are loaded, as in a constructor, those that storage has. */
+  get fields(): Fields {
+    if (this.#fields) return this.#fields;
+    if (!this.#early) {
+      const { store } = this.#host.state;
+      if (store.sqlite) store.open();
+      this.#early = this.#storedFields().fields;
+    }
+    return this.#early;
+  }
+
+  /** `fields`, if anything has used them yet. */
+  get fieldsInUse(): Fields | undefined {
+    return this.#fields ?? this.#early;
+  }
+
+  /** The names of the fields that have a default, plug-ins' included. */
+  get defaultNames(): string[] {
+    return this.#defaults?.names ?? [];
+  }
+
+  use(plugin: Plugin): void {
+    if (this.#defaults) {
+      throw fault("BAD_CONFIG", "Create this in a class field or the constructor, and no later.");
+    }
+    this.#host.plugins.push(plugin);
+    this.#host.members.add(plugin);
+  }
+
+  async load(): Promise<void> {
+    const { object, state, members, migrations, plugins } = this.#host;
+    const { store } = state;
+    const hadKeys = store.sqlite || !migrations.any || (await store.hasKeys());
+    await this.#open();
+    migrations.check();
+    // A class that cannot work must not migrate first.
+    const defaults = members.findDefaults(this.#host.options().transient);
+    for (const plugin of plugins) {
+      for (const [name, value] of Object.entries(plugin.fields ?? {})) {
+        defaults.add(name, name, value);
+      }
+    }
+    this.#defaults = defaults;
+    if (!object.onCreate || store.names) {
+      if (!hadKeys) migrations.markNew();
+      if (migrations.run(this.#storedFields())) await this.#preload();
+    }
+    this.#fields = new Fields(object, this.#rules(), defaults);
+    this.#early = undefined;
+  }
+
+  /** Throws memory away, and takes the fields from storage again. */
+  async reload(): Promise<void> {
+    await this.#open();
+    this.fields.clear(false);
+    this.#fields = new Fields(this.#host.object, this.#rules(), this.#defaults);
+  }
+
+  async #open(): Promise<void> {
+    await this.#preload();
+    if (this.#host.state.store.open()) await this.#preload();
+  }
+
+  #preload(): Promise<void> {
+    const { object, plugins, state } = this.#host;
+    const managed = plugins.flatMap((plugin) => Object.keys(plugin.fields ?? {}));
+    const names = [...Object.keys(object), ...managed, ...this.defaultNames];
+    return state.store.preload(names.filter((name) => name.length <= LIMITS.keyLength));
+  }
+
+  #rules(): Rules {
+    const { className, isUnstored, isField, isTaken } = this.#host.members;
+    const { pageBytes } = this.#host.options();
+    return { ...this.#host.state, pageBytes, className, isUnstored, isField, isTaken };
+  }
+
+  /** The stored fields on a holder of their own, with no class and no defaults. */
+  #storedFields(): OldFields {
+    const holder: StoredFields = {};
+    const rules = { ...this.#rules(), isField: () => true, isTaken: (n: string) => n in holder };
+    const adopt = this.defaultNames.filter((name) => !isReserved(name));
+    return { fields: new Fields(holder, rules, undefined, adopt), holder };
+  }
+}
