@@ -78,3 +78,22 @@ it("gives each of many raw calls that arrive together a commit of its own", asyn
   expect(await get("burst")).toEqual(Array(250).fill(["fulfilled", "rejected"]).flat());
   expect((await get("typed/audit")).total).toBe(250);
 });
+
+it("lets no message get ahead of an assignment", async () => {
+  const objects = { PAYER: "Payer", WITNESS: "Witness" };
+  const server = await startWorkerd({ main: "test/e2e/messages-worker.ts", objects });
+  onTestFinished(server.dispose);
+  const read = async () => (await fetch(`${server.url}/read`)).json();
+  await read();
+  for (const [method, heard] of [
+    ["assign", "id 1"],
+    ["assign", "id 2"],
+    ["setEntry", "entry"],
+  ]) {
+    fetch(`${server.url}/${method}`).catch(() => {});
+    await expect.poll(server.output, { timeout: 20_000 }).toContain(`heard ${heard}.`);
+    await server.kill();
+    await server.start();
+  }
+  expect(await read()).toEqual([2, 1]);
+});

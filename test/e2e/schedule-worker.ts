@@ -40,6 +40,31 @@ export class Ledger extends HyperDurable {
   }
 }
 
+export class AtomicLedger extends HyperDurable {
+  paid: number[] = [];
+  jobs = new Scheduler(this, { atomic: ["pay"], backoffMs: 1, retries: 100 });
+
+  plan(count: number) {
+    for (let n = 0; n < count; n++) this.jobs.set(`pay ${n}`, { in: 0 }, "pay", n);
+  }
+  async pay(n: number) {
+    await this.transaction(() => this.paid.push(n));
+    await scheduler.wait(5);
+  }
+  status() {
+    return { paid: this.paid, waiting: this.jobs.list().length };
+  }
+}
+
+export class Parent extends HyperDurable {
+  async planInFacet() {
+    const get = () => this.ctx.facets.get("facet", () => ({ class: this.ctx.exports.Ledger }));
+    await hyper<Ledger>({ get, idFromName: () => this.ctx.id })
+      .getByName("facet")
+      .plan(1, 1000);
+  }
+}
+
 export class KeyValueLedger extends Ledger {}
 
 export default {

@@ -5,7 +5,7 @@ let server: Workerd;
 beforeAll(async () => {
   server = await startWorkerd({
     main: "test/e2e/schedule-worker.ts",
-    objects: { SQLITE: "Ledger" },
+    objects: { SQLITE: "Ledger", ATOMIC: "AtomicLedger", PARENT: "Parent" },
     keyValueObjects: { KEY_VALUE: "KeyValueLedger" },
   });
 });
@@ -55,4 +55,22 @@ it("reports a job that resets the object, and runs the job behind it", async () 
     waiting: 0,
     reports: [expect.stringContaining("crash: The object was reset")],
   });
+});
+
+it("applies an atomic job exactly once, though it is killed after its own transaction", async () => {
+  const { call, eventually } = ledger("ATOMIC", "atomic");
+  await call("plan", 200);
+  for (const progress of [10, 40, 70, 100]) {
+    await eventually(({ paid }) => paid.length).toBeGreaterThan(progress);
+    await restart();
+  }
+  await eventually().toMatchObject({ waiting: 0 });
+  const { paid } = await call("status");
+  expect(paid.sort((a, b) => a - b)).toEqual(Array.from({ length: 200 }, (_, n) => n));
+});
+
+it("says that a Scheduler cannot work in a facet", async () => {
+  expect(await ledger("PARENT", "parent").call("planInFacet")).toMatch(
+    /Scheduler cannot work there/,
+  );
 });

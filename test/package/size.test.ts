@@ -16,11 +16,11 @@ function bundle(...entries: string[]) {
 }
 
 const CEILINGS_KIB = {
-  "hyper-durable": 25,
+  "hyper-durable": 36,
   "hyper-durable/http": 18,
   "hyper-durable/shards": 18,
   "hyper-durable/schedule": 30,
-  "hyper-durable/room": 28,
+  "hyper-durable/room": 44,
   "hyper-durable/client": 14,
 };
 

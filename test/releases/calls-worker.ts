@@ -15,6 +15,9 @@ export class Shop extends HyperDurable<any> {
   sell(item) {
     return this.sales.push(item);
   }
+  setSign(text) {
+    this.name = `Sign ${text}`;
+  }
   echo(value) {
     return value;
   }

@@ -26,7 +26,24 @@ const same = (actual, expected) => equal(literal(actual), literal(expected));
 export const RELEASED_STUB: Cases = {};
 
 /** For today's stub with the release's object only. */
-export const RELEASED_OBJECT: Cases = {};
+export const RELEASED_OBJECT: Cases = {
+  async "does not take a method that the object lacks for a setter"({ shop, library, env }) {
+    class Newer extends library.HyperDurable {
+      setPassword() {}
+      setSign() {}
+    }
+    const newer = new library.HyperNamespaceProxy(env.SHOP, Newer).get(shop.$id);
+    await fails(library, newer.setPassword("x"), { code: "NOT_FOUND" });
+    await fails(
+      library,
+      newer.$batch((b) => [b.setPassword("x")]),
+      { code: "NOT_FOUND" },
+    );
+    await fails(library, shop.password, { code: "NOT_FOUND" });
+    const calls = [newer.setSign("a"), newer.name, newer.$retry().setSign("b"), newer.name];
+    same(await Promise.all(calls), [null, "Sign a", null, "Sign b"]);
+  },
+};
 
 export const BOTH_WAYS: Cases = {
   async "reads fields and getters"({ shop }) {

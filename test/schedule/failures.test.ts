@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from "vitest";
-import { BACKENDS, io } from "../support/objects.js";
-import { agenda, HOUR, SECOND, spawnWithClock, stopClock } from "./support.js";
+import { BACKENDS, failure, io } from "../support/objects.js";
+import { agenda, HOUR, SECOND, setClock, spawnWithClock, stopClock } from "./support.js";
 
 stopClock();
 
@@ -120,4 +120,83 @@ it("keeps a job that the hook sets again", async () => {
   await stub.plan("bad", { in: 0 }, "fail");
   await ringAt(0);
   expect(await times()).toEqual([["bad", SECOND]]);
+});
+
+it("does not run a job again because another call failed while it waited", async () => {
+  let stage = "set";
+  const { stub, ringAt } = spawnWithClock(
+    class extends agenda() {
+      total = 0;
+      async add() {
+        this.total += 10;
+        stage = "waiting";
+        while (stage === "waiting") await io();
+      }
+      spoil() {
+        this.notes.push(new URL("https://example.com"));
+      }
+    },
+  );
+  await stub.plan("add", { in: 0 }, "add");
+  const ringing = ringAt(0);
+  await vi.waitFor(() => expect(stage).toBe("waiting"));
+  await failure(stub.spoil());
+  stage = "over";
+  await ringing;
+  expect([await stub.total, await stub.list()]).toEqual([10, []]);
+});
+
+it("takes back all of an atomic job that throws", async () => {
+  const { stub, ringAt } = spawnWithClock(agenda({ atomic: ["fail"] }));
+  await stub.plan("bad", { in: 0 }, "fail");
+  await ringAt(0);
+  expect([await stub.notes, await stub.list()]).toMatchObject([[], [{ failures: 1 }]]);
+});
+
+it.each([
+  [{ atomic: ["absent"] }, "SQLITE", /"absent", which is not a method/],
+  [{ atomic: ["reset"] }, "SQLITE", /cannot run in a transaction/],
+  [{ atomic: "note" }, "SQLITE", /must be an array/],
+  [{ atomic: ["note"] }, "KEY_VALUE", /needs SQLite/],
+])("refuses %j on %s", async (options, backend, message) => {
+  expect((await failure(spawnWithClock(agenda(options), backend).stub.notes)).message).toMatch(
+    message,
+  );
+});
+
+it("backs off while onStart throws, and runs the job once it does not", async () => {
+  vi.spyOn(console, "error").mockImplementation(() => {});
+  let isDown = false;
+  const { stub, ringAt, alarm, evict } = spawnWithClock(
+    class extends agenda() {
+      onStart() {
+        if (isDown) throw new Error("Down");
+      }
+    },
+  );
+  await stub.plan("note", { in: 0 }, "note", 1);
+  await evict();
+  isDown = true;
+  const times = [0];
+  for (let rings = 0; rings < 4; rings++) {
+    await ringAt(times.at(-1));
+    times.push(await alarm());
+  }
+  expect(times).toEqual([0, 2000, 4000, 8000, 16_000]);
+  isDown = false;
+  await ringAt(16_000);
+  expect(await stub.notes).toEqual([1]);
+});
+
+it("ends an alarm after 5 seconds of jobs, and leaves the rest to the next", async () => {
+  const { stub, ringAt } = spawnWithClock(
+    class extends agenda() {
+      slow() {
+        setClock(3000 * this.notes.push(0));
+      }
+    },
+  );
+  for (const name of "abc") await stub.plan(name, { in: 0 }, "slow");
+  await ringAt(0);
+  expect(await stub.list()).toHaveLength(1);
 });

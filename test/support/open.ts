@@ -1,5 +1,5 @@
 import { HyperDurable } from "hyper-durable";
-import { type BackendName, spawn } from "./objects.js";
+import { type BackendName, io, spawn } from "./objects.js";
 
 const bodies: ((self: any) => unknown)[] = [];
 
@@ -58,4 +58,29 @@ export function exactly(value: any): string {
   if (kind === "Map" || kind === "Set") return `${kind}(${[...value].map(exactly)})`;
   const entries = Object.keys(value).map((key) => `${key}:${exactly(value[key])}`);
   return Array.isArray(value) ? `[${value.length}|${entries}]` : `{${entries}}`;
+}
+
+/** A call that does `before`, waits until `finish()` is called, and then does `after`. */
+export async function paused(
+  object,
+  before,
+  after = (..._: any[]): unknown => null,
+  stub = object.stub,
+) {
+  let stage = "sent";
+  const body = async (self) => {
+    const held = before(self);
+    stage = "waiting";
+    while (stage === "waiting") await io();
+    return after(self, held);
+  };
+  const result = stub.run(object.numbered(body));
+  result.catch(() => {});
+  while (stage === "sent") await io();
+  return {
+    finish() {
+      stage = "over";
+      return result;
+    },
+  };
 }

@@ -1,7 +1,7 @@
 import { runDurableObjectAlarm } from "cloudflare:test";
 import { describe, expect, it, vi } from "vitest";
-import { BACKENDS, failure, io } from "../support/objects.js";
-import { Open, spawnOpen } from "../support/open.js";
+import { BACKENDS, failure, io } from "../../support/objects.js";
+import { Open, spawnOpen } from "../../support/open.js";
 
 class Counter extends Open {
   count = 0;

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
-import { failure, spawn } from "../support/objects.js";
-import { Open } from "../support/open.js";
+import { failure, spawn } from "../../support/objects.js";
+import { Open } from "../../support/open.js";
 
 class Duck extends Open {
   name = "New Duck";

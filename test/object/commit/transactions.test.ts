@@ -1,7 +1,7 @@
 import { HyperMap } from "hyper-durable";
 import { describe, expect, it, vi } from "vitest";
-import { failure, io } from "../support/objects.js";
-import { Open, records, spawnOpen } from "../support/open.js";
+import { failure, io } from "../../support/objects.js";
+import { Open, records, spawnOpen } from "../../support/open.js";
 
 class Bank extends Open {
   total = 0;

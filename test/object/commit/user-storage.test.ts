@@ -1,7 +1,7 @@
 import { HyperMap } from "hyper-durable";
 import { describe, expect, it } from "vitest";
-import { BACKENDS, failure, io } from "../support/objects.js";
-import { Open, records, spawnOpen } from "../support/open.js";
+import { BACKENDS, failure, io } from "../../support/objects.js";
+import { Open, records, spawnOpen } from "../../support/open.js";
 
 class Converted extends Open {
   count = 0;

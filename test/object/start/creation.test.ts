@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
-import { BACKENDS, failure, io } from "../support/objects.js";
-import { Open, settled, spawnOpen } from "../support/open.js";
+import { BACKENDS, failure, io } from "../../support/objects.js";
+import { Open, settled, spawnOpen } from "../../support/open.js";
 
 function accountClass() {
   const seen = [];

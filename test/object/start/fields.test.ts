@@ -1,6 +1,6 @@
 import { HyperDurable, type HyperOptions } from "hyper-durable";
 import { describe, expect, it } from "vitest";
-import { BACKENDS, failure, io, spawn } from "../support/objects.js";
+import { BACKENDS, failure, io, spawn } from "../../support/objects.js";
 
 class Duck extends HyperDurable {
   name = "New Duck";

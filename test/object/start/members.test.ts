@@ -1,7 +1,7 @@
 import { HyperError } from "hyper-durable";
 import { describe, expect, it } from "vitest";
-import { BACKENDS, failure, io } from "../support/objects.js";
-import { Open, spawnOpen } from "../support/open.js";
+import { BACKENDS, failure, io } from "../../support/objects.js";
+import { Open, spawnOpen } from "../../support/open.js";
 
 class Duck extends Open {
   name = "New Duck";

@@ -3,8 +3,8 @@ import { migrate } from "drizzle-orm/durable-sqlite/migrator";
 import { SQLSchemaMigrations } from "durable-utils/sql-migrations";
 import { HyperMap } from "hyper-durable";
 import { describe, expect, it } from "vitest";
-import { BACKENDS, failure } from "../support/objects.js";
-import { Open, records, spawnOpen } from "../support/open.js";
+import { BACKENDS, failure } from "../../support/objects.js";
+import { Open, records, spawnOpen } from "../../support/open.js";
 
 class First extends Open {
   title = "old";
@@ -196,5 +196,54 @@ describe("migrations with SQL", () => {
     expect((await failure(spawnOpen(withSteps(table), "KEY_VALUE").stub.name)).message).toMatch(
       /new_sqlite_classes/,
     );
+  });
+});
+
+describe("an object that is not new", () => {
+  const withSteps = (migrations, Base: any = Open) =>
+    Object.assign(class extends Base {}, { migrations });
+  const table = { id: 1, description: "Table", sql: "create table notes (text)" };
+  const move = [
+    {
+      id: 2,
+      description: "Copy",
+      fields: (stored, sql) => void (stored.notes = sql.exec("select * from notes").toArray()),
+    },
+    { id: 3, description: "Drop", sql: "drop table notes" },
+  ];
+
+  it.each([
+    ["and a mark", [table]],
+    ["alone", []],
+  ])("has table rows %s", async (_, first) => {
+    const { stub, call, deploy } = spawnOpen(withSteps(first));
+    await call(({ storage }) => {
+      storage.sql.exec("create table if not exists notes (text); insert into notes values ('a')");
+    });
+    await deploy(withSteps([...first, ...move]));
+    expect(await stub.notes).toEqual([{ text: "a" }]);
+  });
+
+  it.each(BACKENDS)("has a key, on %s", async (backend) => {
+    const { stub, deploy } = spawnOpen(Open, backend);
+    await stub.$storage.put("key", 1);
+    await deploy(withSteps([{ id: 1, description: "Note", fields: (s) => void (s.ran = true) }]));
+    expect(await stub.ran).toBe(true);
+  });
+
+  it.each(BACKENDS)("is not one whose own first wake left a key, on %s", async (backend) => {
+    class Seeding extends Open {
+      constructor(ctx, env) {
+        super(ctx, env);
+        void ctx.storage.put("seed", 1);
+      }
+    }
+    const steps = [{ id: 1, description: "Note", fields: (s) => void (s.ran = true) }];
+    const { inside, woken, stub } = spawnOpen(withSteps(steps, Seeding), backend);
+    await inside(() => {});
+    expect(await woken()).toEqual({});
+    await stub.reset();
+    await stub.$storage.put("key", 1);
+    expect(await woken()).toEqual({});
   });
 });
