@@ -1,4 +1,4 @@
-import { profiling } from "./options.ts";
+import { profiled } from "./options.ts";
 import type { Runtime } from "./runtime.ts";
 
 /** One of the things that a row compares. */
@@ -13,6 +13,7 @@ interface Plan {
   rounds?: number;
   /** A fixed size for the batches. Without it, each contender's take about `BATCH_MS`. */
   batch?: number;
+  warmUpMs?: number;
 }
 
 /** Long enough to hide the request that orders a batch, and short enough to interleave finely. */
@@ -27,9 +28,13 @@ async function timeBatch(contender: Contender, count: number): Promise<number> {
 }
 
 /** Gives the compiler time to optimize, and returns the size of a batch. */
-async function warmUp(contender: Contender, fixed: number | undefined): Promise<number> {
+async function warmUp(
+  contender: Contender,
+  fixed: number | undefined,
+  ms: number,
+): Promise<number> {
   let count = fixed ?? 1;
-  const end = performance.now() + WARM_UP_MS;
+  const end = performance.now() + ms;
   for (let batches = 0; batches < 2 || performance.now() < end; batches++) {
     const each = await timeBatch(contender, count);
     count = fixed ?? Math.ceil(BATCH_MS / each);
@@ -45,11 +50,11 @@ async function warmUp(contender: Contender, fixed: number | undefined): Promise<
 export async function race(
   runtime: Runtime,
   contenders: Contender[],
-  { rounds = 41, batch }: Plan = {},
+  { rounds = 41, batch, warmUpMs = WARM_UP_MS }: Plan = {},
 ): Promise<number[]> {
   const lanes: { contender: Contender; count: number; samples: number[] }[] = [];
   for (const contender of contenders) {
-    lanes.push({ contender, count: await warmUp(contender, batch), samples: [] });
+    lanes.push({ contender, count: await warmUp(contender, batch, warmUpMs), samples: [] });
   }
   for (let round = 0; round < rounds; round++) {
     for (let turn = 0; turn < lanes.length; turn++) {
@@ -57,9 +62,8 @@ export async function race(
       samples.push(await timeBatch(contender, count));
     }
   }
-  if (profiling) {
-    // Every row puts this library second, after what it is compared with.
-    const { contender, count } = lanes[1];
+  if (profiled !== undefined) {
+    const { contender, count } = lanes[profiled];
     const busiest = await (await runtime.inspector()).profile(async () => {
       for (let round = 0; round < 3 * rounds; round++) await timeBatch(contender, count);
     });

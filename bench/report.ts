@@ -21,9 +21,10 @@ export function ratio(value: number): string {
   return `${value.toFixed(value < 10 ? 2 : 1)}×`;
 }
 
-/** A target, and whether `value` missed it. */
-export function target(value: number, most: number, unit = "×"): string {
-  return `≤ ${most}${unit}${value > most ? ", **missed**" : ""}`;
+/** A time as a multiple of `base`, with the microseconds that it adds. */
+export function against(base: number, milliseconds: number): string {
+  const added = Number(((milliseconds - base) * 1000).toPrecision(2));
+  return `${ratio(milliseconds / base)} (${added < 0 ? "−" : "+"}${number(Math.abs(added))} µs)`;
 }
 
 /** Progress goes to stderr, which leaves stdout as Markdown. */

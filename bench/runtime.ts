@@ -1,9 +1,10 @@
 import { Agent, type IncomingMessage, request } from "node:http";
 import { text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
+import { RELEASES, sourceOf } from "../test/releases/releases.ts";
 import { startWorkerd, type Workerd } from "../test/support/workerd.ts";
 import { Inspector } from "./inspector.ts";
-import { profiling } from "./options.ts";
+import { profiled } from "./options.ts";
 import type { Order } from "./order.ts";
 
 /** The classes that each file in workers/ exports. Each is bound under its own name. */
@@ -11,6 +12,10 @@ const CLASSES = {
   state: [
     "HandList",
     "HyperList",
+    "FrozenList",
+    "MapList",
+    "ReleasedList",
+    "ReleasedTable",
     "TicketbridgeList",
     "ActorsList",
     "IttyList",
@@ -20,6 +25,8 @@ const CLASSES = {
   ],
   rooms: ["Party", "Room"],
   jobs: ["Planner"],
+  loops: ["Looper"],
+  streams: ["HandStreams", "HyperStreams"],
 };
 
 /** A workerd process with one of the benchmark's Workers. */
@@ -78,11 +85,12 @@ export class Runtime {
 export async function withRuntime<T>(
   worker: keyof typeof CLASSES,
   work: (runtime: Runtime) => Promise<T>,
-  { inspect = profiling } = {},
+  { inspect = profiled !== undefined } = {},
 ): Promise<T> {
   const workerd = await startWorkerd({
     main: fileURLToPath(new URL(`workers/${worker}.ts`, import.meta.url)),
     objects: Object.fromEntries(CLASSES[worker].map((name) => [name, name])),
+    alias: { "last-release": sourceOf(RELEASES.at(-1) as string) },
     // Inflating each message in Node would take longer than all that is being measured.
     compatibilityFlags: ["no_web_socket_compression"],
     ...(inspect && { inspectorPort: 0, v8Flags: ["--expose-gc"] }),

@@ -1,6 +1,6 @@
 import { Caller } from "../caller.ts";
 import { race } from "../measure.ts";
-import { megabytes, number, ratio, table, target, time } from "../report.ts";
+import { megabytes, number, ratio, table, time } from "../report.ts";
 import { withRuntime } from "../runtime.ts";
 import { waker } from "../waker.ts";
 
@@ -8,7 +8,7 @@ const SIZES = [10_000, 100_000];
 
 function row(title: string, [small, large]: number[], format: (value: number) => string): string[] {
   const growth = large / small;
-  return [title, format(small), format(large), ratio(growth), target(growth, SIZES[1] / SIZES[0])];
+  return [title, format(small), format(large), ratio(growth)];
 }
 
 function timeRows(): Promise<string[][]> {
@@ -52,5 +52,5 @@ function heapOf(size: number): Promise<number> {
 export async function growth(): Promise<string> {
   const rows = await timeRows();
   rows.push(row("heap", [await heapOf(SIZES[0]), await heapOf(SIZES[1])], megabytes));
-  return table(["records", ...SIZES.map(number), "growth", "target"], rows);
+  return table(["records", ...SIZES.map(number), "growth"], rows);
 }

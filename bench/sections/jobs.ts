@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Caller } from "../caller.ts";
 import { race } from "../measure.ts";
-import { number, ratio, table, target, time } from "../report.ts";
+import { number, ratio, table, time } from "../report.ts";
 import { withRuntime } from "../runtime.ts";
 
 const SIZES = [100, 100_000];
@@ -14,7 +14,7 @@ export function jobs(): Promise<string> {
     const row = async (title: string, contenders: Caller[]): Promise<string[]> => {
       const [few, many] = await race(runtime, contenders);
       const written = number(await contenders[1].rowsPerCall());
-      return [title, time(few), ratio(many / few), target(many / few, 2), written];
+      return [title, time(few), ratio(many / few), written];
     };
 
     const runners = callers("setAndRun");
@@ -29,6 +29,6 @@ export function jobs(): Promise<string> {
       assert.equal(await runner.ask("listed"), SIZES[at]);
     }
     const among = SIZES.map((size) => `among ${number(size)}`);
-    return table(["one job", ...among, "target", "rows written"], rows);
+    return table(["one job", ...among, "rows written"], rows);
   });
 }

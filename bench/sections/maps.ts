@@ -1,7 +1,7 @@
 import { Caller } from "../caller.ts";
 import { race } from "../measure.ts";
 import { chosen } from "../options.ts";
-import { number, progress, ratio, table, target, time } from "../report.ts";
+import { against, number, progress, ratio, table, time } from "../report.ts";
 import { withRuntime } from "../runtime.ts";
 
 const ROWS = [1000, 1_000_000].map((size) => ({
@@ -15,18 +15,18 @@ export async function maps(): Promise<string> {
   for (const { title, size } of chosen(ROWS)) {
     progress(title);
     await withRuntime("state", async (runtime) => {
-      const callers = ["HandTable", "HyperTable"].map(
+      const callers = ["HandTable", "HyperTable", "ReleasedTable"].map(
         (of) => new Caller(runtime, of, "map", "edit"),
       );
       for (const caller of callers) await caller.growTo(size);
-      const [hand, ours] = await race(runtime, callers, { rounds: 81 });
+      const [hand, ours, last] = await race(runtime, callers, { rounds: 81 });
       const written: string[] = [];
       for (const caller of callers) written.push(number(await caller.rowsPerCall()));
-      rows.push([title, time(hand), ratio(ours / hand), target(ours / hand, 1.3), ...written]);
+      rows.push([title, time(hand), against(hand, ours), ratio(last / hand), written.join(", ")]);
 
       await runtime.restart();
       for (const caller of callers) await caller.expectChanges(caller.calls);
     });
   }
-  return table(["call", "by hand", "HyperMap", "target", "rows by hand", "rows, HyperMap"], rows);
+  return table(["call", "by hand", "HyperMap", "last release", "rows written by each"], rows);
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { chosen } from "../options.ts";
-import { megabytes, number, progress, table, target } from "../report.ts";
+import { megabytes, number, progress, table } from "../report.ts";
 import { type Runtime, withRuntime } from "../runtime.ts";
 import { SHAPES } from "../workers/shapes.ts";
 
@@ -25,8 +25,7 @@ async function measure(runtime: Runtime, shape: string): Promise<string[]> {
   await runtime.restart();
   const loaded = await heapTakenBy(() => ask("read"));
   await assert.rejects(ask("pad", 0.03), /plain fields hold/, "The value is not at the limit");
-  const most = Math.max(stored, loaded) / 1e6;
-  return [shape, number(parts), megabytes(stored), megabytes(loaded), target(most, 64, " MB")];
+  return [shape, number(parts), megabytes(stored), megabytes(loaded)];
 }
 
 /** The heap that values and their snapshots take, in an object that is at the limit. */
@@ -36,5 +35,5 @@ export async function memory(): Promise<string> {
     progress(title);
     rows.push(await withRuntime("state", (runtime) => measure(runtime, title), { inspect: true }));
   }
-  return table(["16 MiB of", "items", "heap once stored", "heap once loaded", "target"], rows);
+  return table(["16 MiB of", "items", "heap once stored", "heap once loaded"], rows);
 }

@@ -5,7 +5,7 @@ import { Audience, type Join } from "../audience.ts";
 import { Caller } from "../caller.ts";
 import { race } from "../measure.ts";
 import { chosen } from "../options.ts";
-import { number, progress, ratio, table, target, time } from "../report.ts";
+import { number, progress, ratio, table, time } from "../report.ts";
 import { withRuntime } from "../runtime.ts";
 
 const CLIENTS = 1000;
@@ -46,14 +46,14 @@ function liveClient(url: string): Join {
 }
 
 const ROWS = [
-  { title: "broadcast a record", method: "shout", client: plainSocket, most: 1.2 },
+  { title: "broadcast a record", method: "shout", client: plainSocket },
   { title: "edit one of 100 records, and patch", method: "edit", client: liveClient },
 ];
 
 /** From a call in the Worker until the last of many real sockets has the message. */
 export async function rooms(): Promise<string> {
   const rows: string[][] = [];
-  for (const { title, method, client, most } of chosen(ROWS)) {
+  for (const { title, method, client } of chosen(ROWS)) {
     progress(title);
     await withRuntime("rooms", async (runtime) => {
       const parties = `${runtime.url.replace("http", "ws")}/parties`;
@@ -64,9 +64,8 @@ export async function rooms(): Promise<string> {
       await audiences[1].gather(CLIENTS, client(`${parties}/room/main`));
       const [theirs, ours] = await race(runtime, audiences, { rounds: 61 });
       for (const audience of audiences) audience.dismiss();
-      const goal = most ? target(ours / theirs, most) : "none";
-      rows.push([title, time(theirs), ratio(ours / theirs), goal]);
+      rows.push([title, time(theirs), ratio(ours / theirs)]);
     });
   }
-  return table([`to ${number(CLIENTS)} clients`, "partyserver", "HyperRoom", "target"], rows);
+  return table([`to ${number(CLIENTS)} clients`, "partyserver", "HyperRoom"], rows);
 }

@@ -1,6 +1,6 @@
 import { race } from "../measure.ts";
 import { chosen } from "../options.ts";
-import { ratio, table, target, time } from "../report.ts";
+import { ratio, table, time } from "../report.ts";
 import { withRuntime } from "../runtime.ts";
 import { waker } from "../waker.ts";
 
@@ -24,11 +24,8 @@ export function wake(): Promise<string> {
     for (const { title, method } of chosen(ROWS)) {
       const contenders = groups.map((objects) => waker(runtime, objects, method, 1));
       const [light, heavy] = await race(runtime, contenders, { rounds: 21, batch: OBJECTS });
-      rows.push([title, time(light), ratio(heavy / light), target(heavy / light, 2)]);
+      rows.push([title, time(light), ratio(heavy / light)]);
     }
-    return table(
-      ["first call after a wake", "alone", "beside an unread 10 MB field", "target"],
-      rows,
-    );
+    return table(["first call after a wake", "alone", "beside an unread 10 MB field"], rows);
   });
 }

@@ -4,10 +4,15 @@ export interface Item {
   qty: number;
   tags: string[];
   done: boolean;
+  at?: Date;
 }
 
 export function item(id: number): Item {
   return { id, name: `item ${id}`, qty: 0, tags: ["a", "b"], done: false };
+}
+
+export function datedItem(id: number): Item {
+  return { ...item(id), at: new Date(id) };
 }
 
 export function times<T>(length: number, make: (n: number) => T): T[] {

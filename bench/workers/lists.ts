@@ -1,15 +1,21 @@
 import { DurableObject } from "cloudflare:workers";
-import { HyperDurable } from "hyper-durable";
-import { type Item, item, pick, quantity, times } from "./data.ts";
+import { HyperDurable, HyperMap } from "hyper-durable";
+import * as released from "last-release";
+import { datedItem, type Item, item, keyOf, pick, quantity, times } from "./data.ts";
 import { rowsWritten } from "./rows-written.ts";
+
+function replaceOne(items: Item[], n: number): void {
+  const at = pick(n, items.length);
+  items[at] = { ...items[at], qty: items[at].qty + 1 };
+}
 
 /** Native RPC, and one `kv.put` of the field that changed. */
 export class HandList extends DurableObject {
   count = this.ctx.storage.kv.get<number>("count") ?? 0;
   items = this.ctx.storage.kv.get<Item[]>("items") ?? [];
 
-  fill(size: number): number {
-    this.items = times(size, item);
+  fill(size: number, dated = false): number {
+    this.items = times(size, dated ? datedItem : item);
     this.ctx.storage.kv.put("items", this.items);
     return size;
   }
@@ -21,6 +27,12 @@ export class HandList extends DurableObject {
 
   edit(n: number): number {
     this.items[pick(n, this.items.length)].qty++;
+    this.ctx.storage.kv.put("items", this.items);
+    return 1;
+  }
+
+  replace(n: number): number {
+    replaceOne(this.items, n);
     this.ctx.storage.kv.put("items", this.items);
     return 1;
   }
@@ -45,8 +57,8 @@ export function withList<Base extends abstract new (...args: any[]) => object>(B
     declare count: number;
     declare items: Item[];
 
-    fill(size: number): number {
-      this.items = times(size, item);
+    fill(size: number, dated = false): number {
+      this.items = times(size, dated ? datedItem : item);
       return size;
     }
 
@@ -57,6 +69,11 @@ export function withList<Base extends abstract new (...args: any[]) => object>(B
 
     edit(n: number): number {
       this.items[pick(n, this.items.length)].qty++;
+      return 1;
+    }
+
+    replace(n: number): number {
+      replaceOne(this.items, n);
       return 1;
     }
 
@@ -106,5 +123,59 @@ export class HyperList extends withList(HyperDurable) {
   /** Throws memory away and closes the database, as an eviction does. */
   sleep(): void {
     this.ctx.abort("asleep");
+  }
+}
+
+export class FrozenList extends HyperList {
+  static options = { frozen: ["items"] };
+}
+
+export class ReleasedList extends withList(released.HyperDurable) {
+  count = 0;
+  items: Item[] = [];
+  ballast: string[] = [];
+
+  rowsWritten(): number {
+    return rowsWritten(this.ctx.storage);
+  }
+}
+
+/** The same calls, with each record an entry. */
+export class MapList extends HyperDurable {
+  count = 0;
+  items = new HyperMap<string, Item>();
+
+  fill(size: number, dated = false): number {
+    for (let n = 0; n < size; n++) this.items.set(keyOf(n), dated ? datedItem(n) : item(n));
+    return size;
+  }
+
+  increment(): number {
+    this.count++;
+    return 1;
+  }
+
+  edit(n: number): number {
+    (this.items.get(keyOf(pick(n, this.items.size))) as Item).qty++;
+    return 1;
+  }
+
+  replace(n: number): number {
+    const key = keyOf(pick(n, this.items.size));
+    const old = this.items.get(key) as Item;
+    this.items.set(key, { ...old, qty: old.qty + 1 });
+    return 1;
+  }
+
+  size(): number {
+    return this.items.size;
+  }
+
+  changes(): number {
+    return this.count + quantity(this.items.values());
+  }
+
+  rowsWritten(): number {
+    return rowsWritten(this.ctx.storage);
   }
 }

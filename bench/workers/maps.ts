@@ -1,5 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
-import { HyperDurable, HyperMap } from "hyper-durable";
+import * as today from "hyper-durable";
+import * as released from "last-release";
 import { type Item, item, keyOf, pick, quantity, times } from "./data.ts";
 import { rowsWritten } from "./rows-written.ts";
 
@@ -38,25 +39,30 @@ export class HandTable extends DurableObject {
   }
 }
 
-export class HyperTable extends HyperDurable {
-  items = new HyperMap<string, Item>();
+function tableOf(library: typeof today) {
+  return class extends library.HyperDurable {
+    items = new library.HyperMap<string, Item>();
 
-  grow(by: number): number {
-    const { size } = this.items;
-    for (let n = size; n < size + by; n++) this.items.set(keyOf(n), item(n));
-    return this.items.size;
-  }
+    grow(by: number): number {
+      const { size } = this.items;
+      for (let n = size; n < size + by; n++) this.items.set(keyOf(n), item(n));
+      return this.items.size;
+    }
 
-  edit(n: number): number {
-    (this.items.get(keyOf(pick(n, this.items.size))) as Item).qty++;
-    return 1;
-  }
+    edit(n: number): number {
+      (this.items.get(keyOf(pick(n, this.items.size))) as Item).qty++;
+      return 1;
+    }
 
-  changes(calls: number): number {
-    return quantity(edited(calls, this.items.size).map((key) => this.items.get(key) as Item));
-  }
+    changes(calls: number): number {
+      return quantity(edited(calls, this.items.size).map((key) => this.items.get(key) as Item));
+    }
 
-  rowsWritten(): number {
-    return rowsWritten(this.ctx.storage);
-  }
+    rowsWritten(): number {
+      return rowsWritten(this.ctx.storage);
+    }
+  };
 }
+
+export const HyperTable = tableOf(today);
+export const ReleasedTable = tableOf(released);

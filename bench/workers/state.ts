@@ -1,15 +1,16 @@
 import { HyperNamespaceProxy } from "hyper-durable";
+import * as released from "last-release";
 import { driver } from "./driver.ts";
 import { Holder } from "./holder.ts";
-import { HyperList } from "./lists.ts";
-import { HyperTable } from "./maps.ts";
+import { FrozenList, HyperList, MapList, ReleasedList } from "./lists.ts";
+import { HyperTable, ReleasedTable } from "./maps.ts";
 import { peers } from "./peers.ts";
 import { pools } from "./pools.ts";
 
 export { HandList } from "./lists.ts";
 export { HandTable } from "./maps.ts";
 export { ActorsList, IttyList, TicketbridgeList } from "./peers.ts";
-export { Holder, HyperList, HyperTable };
+export { FrozenList, Holder, HyperList, HyperTable, MapList, ReleasedList, ReleasedTable };
 
 /** From V8's --expose-gc. */
 declare function gc(): void;
@@ -19,6 +20,12 @@ export default driver({
   HandTable: (env, name) => env.HandTable.getByName(name),
   HyperList: (env, name) => new HyperNamespaceProxy(env.HyperList, HyperList).getByName(name),
   HyperTable: (env, name) => new HyperNamespaceProxy(env.HyperTable, HyperTable).getByName(name),
+  FrozenList: (env, name) => new HyperNamespaceProxy(env.FrozenList, FrozenList).getByName(name),
+  MapList: (env, name) => new HyperNamespaceProxy(env.MapList, MapList).getByName(name),
+  ReleasedList: (env, name) =>
+    new released.HyperNamespaceProxy(env.ReleasedList, ReleasedList).getByName(name),
+  ReleasedTable: (env, name) =>
+    new released.HyperNamespaceProxy(env.ReleasedTable, ReleasedTable).getByName(name),
   Holder: (env, name) => new HyperNamespaceProxy(env.Holder, Holder).getByName(name),
   // Buffers are freed one collection after the objects that held them.
   Heap: () => ({ collect: () => [gc(), gc()].length }),

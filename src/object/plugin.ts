@@ -9,7 +9,7 @@ export interface Plugin {
   readonly internals?: readonly string[];
   /**
    * Defaults of managed fields, under names that start with `PREFIX`. They are in `managedFields()`,
-   * commit and roll back like any field, and are stored from their first change.
+   * commit and roll back like any frozen field, and are stored from their first change.
    */
   readonly fields?: Readonly<Record<string, unknown>>;
   /** Before `onStart`, with the fields loaded. A throw fails the call that woke the object. */

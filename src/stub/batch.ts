@@ -19,13 +19,16 @@ export function recordBatch(
     return made;
   };
   const tokens = build(
-    surface({ $storage: storageSurface(token) }, (name) => {
-      const member = (...args: unknown[]): object => {
-        if (args.some((arg) => steps.has(arg))) throw misuse("take another step as an argument");
-        return token(callStep(name, args, isMethod));
-      };
-      steps.set(member, ["get", name, []]);
-      return member;
+    surface({
+      member(name) {
+        if (name === "$storage") return storageSurface(token);
+        const member = (...args: unknown[]): object => {
+          if (args.some((arg) => steps.has(arg))) throw misuse("take another step as an argument");
+          return token(callStep(name, args, isMethod));
+        };
+        steps.set(member, ["get", name, []]);
+        return member;
+      },
     }),
   );
   if (!Array.isArray(tokens) || !tokens.every((one) => steps.has(one))) {

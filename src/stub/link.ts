@@ -7,9 +7,10 @@ import {
   toHyperError,
 } from "../error.js";
 import { type Envelope, type Extras, fromWire, type Step, THROWN_IN_BLOCK } from "../protocol.js";
-import { copy } from "../values/kinds.js";
+import { copyMessage } from "../values/kinds.js";
 import { MessageOrder } from "./message-order.js";
 import { asPlainCall, isUnknownOperation, namesMethod } from "./named-methods.js";
+import type { Pending } from "./pending.js";
 import { answered, type RetryOptions, retry } from "./retry.js";
 
 /** As much of the platform's stub as the library uses. */
@@ -29,7 +30,7 @@ export interface Mode {
 export class Link {
   readonly id: DurableObjectId;
   /** Members that were named, and are neither called nor awaited yet. Each sends its read. */
-  readonly undecided = new Set<() => unknown>();
+  readonly undecided = new Set<Pending>();
   readonly #open: () => unknown;
   #native: NativeStub | undefined;
   readonly #order = new MessageOrder();
@@ -47,7 +48,7 @@ export class Link {
 
   /** `Promise.all` awaits a read only after it has made all its calls, so each call sends them first. */
   sendEarlierReads(): void {
-    for (const read of this.undecided) read();
+    if (this.undecided.size > 0) for (const read of this.undecided) read.start();
   }
 
   async fetch(...args: unknown[]): Promise<Response> {
@@ -68,7 +69,7 @@ export class Link {
     else if (options) Object.assign(extras, { once: crypto.randomUUID(), unique: true });
     if (extras.once === undefined) return this.#inOrder(step, extras);
     // Every try must send the arguments as they are now.
-    const message = copy([step, extras] as const);
+    const message = copyMessage([step, extras] as const);
     return retry(() => this.#inOrder(...message), options);
   }
 
@@ -76,7 +77,7 @@ export class Link {
     const isNamed = namesMethod(given);
     if (!isNamed && !this.#order.mustWait) return this.#attempt(given, extras);
     // It may leave later, and must have the arguments as they are now.
-    const step = copy(given);
+    const step = copyMessage(given);
     return this.#order.send(() =>
       isNamed ? this.#callNamed(step, extras) : this.#attempt(step, extras),
     );

@@ -20,7 +20,8 @@ export function namesMethod(step: Step): boolean {
 }
 
 export function isUnknownOperation(error: unknown): boolean {
-  return error instanceof HyperError && error.message.startsWith("Unknown operation");
+  const refusal = 'Unknown operation method: use "get", "set" or "call"';
+  return error instanceof HyperError && error.code === "BAD_REQUEST" && error.message === refusal;
 }
 
 /** `step` as the first release takes it. Throws unless its methods exist there. */

@@ -1,27 +1,38 @@
 import { fault } from "../error.js";
 import { STORAGE_METHODS, type Step } from "../protocol.js";
 
-/**
- * A Proxy with `own` members of the library's, and `member(name)` for any other name that an
- * object could have. It is no thenable, and has nothing for a logger or a serializer to call.
- */
-export function surface<T>(own: object, member: (name: string) => unknown): T {
-  const refuse = (_: object, key: string | symbol): never => {
-    const name = String(key);
-    const setter = `set${name.charAt(0).toUpperCase()}${name.slice(1)}`;
-    throw fault("READ_ONLY", `Cannot assign ${name} on a stub. Use await stub.${setter}(value).`);
-  };
-  return new Proxy(
-    {},
-    {
-      get(_, key) {
-        if (key in own || typeof key === "symbol") return Reflect.get(own, key);
-        return key === "then" || key === "toJSON" || key.startsWith("$$") ? undefined : member(key);
-      },
-      set: refuse,
-      deleteProperty: refuse,
+/** Says what each name on a Proxy stands for. */
+export interface Members {
+  member(name: string): unknown;
+}
+
+function refuse(_: object, key: string | symbol): never {
+  const name = String(key);
+  const setter = `set${name.charAt(0).toUpperCase()}${name.slice(1)}`;
+  throw fault("READ_ONLY", `Cannot assign ${name} on a stub. Use await stub.${setter}(value).`);
+}
+
+/** Whether a name may be a member. The rest would make a thenable, or give a logger something to call. */
+export function isMemberName(key: string | symbol): key is string {
+  return (
+    typeof key === "string" &&
+    !(key in Object.prototype) &&
+    key !== "then" &&
+    key !== "toJSON" &&
+    !key.startsWith("$$")
+  );
+}
+
+/** A Proxy that has any member that an object could have. */
+export function surface<T>(members: Members): T {
+  const handler: ProxyHandler<object> = {
+    get(target, key) {
+      return isMemberName(key) ? members.member(key) : Reflect.get(target, key);
     },
-  ) as T;
+    set: refuse,
+    deleteProperty: refuse,
+  };
+  return new Proxy({}, handler) as T;
 }
 
 /** The methods of `$storage`, each handing its step to `send`. */

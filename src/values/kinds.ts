@@ -97,7 +97,7 @@ export const ARRAY: Kind<unknown[]> = fillable<unknown[]>(
 );
 
 /** An array with holes or with named properties. */
-const SPARSE_ARRAY = fillable<unknown[]>(
+export const SPARSE_ARRAY: Kind<unknown[]> = fillable<unknown[]>(
   "SparseArray",
   () => [],
   (value) => properties(value, [value.length]),
@@ -142,7 +142,7 @@ const SET = fillable(
   { keeps: [], weight: 48 },
 );
 
-const DATE = fillable(
+export const DATE: Kind<Date> = fillable(
   "Date",
   () => new Date(),
   (value) => [value.getTime()],
@@ -293,6 +293,25 @@ export function copy<T>(value: T, ancestors: object[] = []): T {
   const items = kind.items(value).map((item) => copy(item, ancestors));
   ancestors.pop();
   return (kind === ARRAY ? items : kind.build(items)) as T;
+}
+
+/** A copy for sending later. What stood in two places still does, and a value with a cycle is not copied. */
+export function copyMessage<T>(message: T): T {
+  const copies = new Map<unknown, unknown>();
+  let hasCycle = false;
+  const visit = (value: unknown): unknown => {
+    const kind = isObject(value) ? kindOf(value) : undefined;
+    if (!kind || strayKey(value as object, kind) !== undefined) return value;
+    if (!copies.has(value)) {
+      copies.set(value, undefined);
+      const items = kind.items(value);
+      copies.set(value, kind.build(kind.binary ? items : items.map(visit)));
+    }
+    hasCycle ||= copies.get(value) === undefined;
+    return copies.get(value);
+  };
+  const copied = visit(message) as T;
+  return hasCycle ? message : copied;
 }
 
 /** Whether `value` still equals the `copy` that was made of it. */

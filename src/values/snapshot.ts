@@ -1,6 +1,7 @@
 import {
   ARRAY,
   addProperty,
+  DATE,
   isDense,
   isObject,
   type Kind,
@@ -10,12 +11,14 @@ import {
   sameBytes,
   strayKey,
 } from "./kinds.js";
+import { Seal, type SealedRun } from "./seal.js";
 import { droppedKey, Flaw, storableKind } from "./storable.js";
 
 /**
  * What a run of values held at one moment, depth first in one flat array. A primitive takes one
  * slot. An object takes three (itself, its kind, the number of its items), and its items follow.
- * A Piece takes two: a copy of its bytes, and `undefined` in place of a kind.
+ * A Piece takes two: a copy of its bytes, and `undefined` in place of a kind. A frozen object
+ * may have a Seal there.
  */
 export type Snapshot = unknown[];
 
@@ -98,6 +101,17 @@ export function countEqual(
   return count;
 }
 
+/** `countEqual` for a run of primitives and frozen objects, or -1 if that has to tell. */
+export function countSame(items: readonly unknown[], from: number, run: SealedRun): number {
+  const { snapshot, values, open } = run;
+  replaced = false;
+  edits = undefined;
+  for (let at = 0; at < values.length; at++) {
+    if (!Object.is(values[at], items[from + at])) return -1;
+  }
+  return isOpenEqual(snapshot, open, 0) ? values.length : -1;
+}
+
 export function isEqual(value: unknown, snapshot: Snapshot): boolean {
   return countEqual([value], 0, 1, snapshot) === 1;
 }
@@ -138,22 +152,45 @@ function match(value: unknown, snapshot: Snapshot, at: number): number {
     edits.push([at, value]);
     return at + 1;
   }
-  const kind = snapshot[at + 1] as Kind | undefined;
+  const kind = snapshot[at + 1] as Kind | Seal | undefined;
   if (kind === undefined) {
     return value instanceof Piece && sameBytes(value, known as Piece) ? at + 2 : -1;
   }
-  if (value !== known) {
-    if (kindOf(value) !== kind) return -1;
-    if (kind === OBJECT && droppedKey(value as object) !== undefined) return -1;
-    replaced = true;
+  if (value === known) {
+    if (kind === OBJECT) return matchProperties(value as Record<string, unknown>, snapshot, at + 2);
+    if (kind === ARRAY) return matchArray(value as unknown[], snapshot, at + 2);
+    if (kind === DATE && isDateAt(value as Date, snapshot[at + 3])) return at + 4;
+    if (kind instanceof Seal) return isOpenEqual(snapshot, kind.open, at) ? at + kind.length : -1;
   }
-  if (kind === OBJECT) return matchProperties(value as Record<string, unknown>, snapshot, at + 2);
-  if (kind === ARRAY) {
-    // Holes read as undefined, and no loop over the items sees a property added by name.
-    return isDense(value as unknown[]) ? matchItems(value as unknown[], snapshot, at + 2) : -1;
+  return matchAny(value, kind instanceof Seal ? kind.kind : kind, snapshot, at);
+}
+
+function matchAny(value: unknown, kind: Kind, snapshot: Snapshot, at: number): number {
+  replaced ||= value !== snapshot[at];
+  if (kindOf(value) !== kind) return -1;
+  if (kind === OBJECT) {
+    if (droppedKey(value as object) !== undefined) return -1;
+    return matchProperties(value as Record<string, unknown>, snapshot, at + 2);
   }
-  if (kindOf(value) !== kind || strayKey(value as object, kind) !== undefined) return -1;
+  if (strayKey(value as object, kind) !== undefined) return -1;
   return matchItems(kind.items(value), snapshot, at + 2);
+}
+
+/** Compares the objects at the slots `from + open[i]`, which are still in their frozen parents. */
+function isOpenEqual(snapshot: Snapshot, open: readonly number[], from: number): boolean {
+  for (let index = 0; index < open.length; index++) {
+    const slot = from + (open[index] as number);
+    const value = snapshot[slot];
+    const isSameDate = snapshot[slot + 1] === DATE && isDateAt(value as Date, snapshot[slot + 3]);
+    if (!isSameDate && match(value, snapshot, slot) < 0) return false;
+  }
+  return true;
+}
+
+/** A quick yes for the commonest thing in a record that is not plain. */
+function isDateAt(date: Date, time: unknown): boolean {
+  for (const _ in date) return false;
+  return date.getTime() === time;
 }
 
 /** `at` is the slot of their count, here and in `matchItems`. */
@@ -167,6 +204,22 @@ function matchProperties(value: Record<string, unknown>, snapshot: Snapshot, at:
     if (at < 0) return -1;
   }
   return left === 0 ? at : -1;
+}
+
+function matchArray(array: unknown[], snapshot: Snapshot, at: number): number {
+  // No loop over the items sees a property that was added by name, or tells a hole from undefined.
+  if (array.length !== snapshot[at++] || Object.values(array).length !== array.length) return -1;
+  let isSure = false;
+  for (let index = 0; index < array.length && at >= 0; index++) {
+    const item = array[index];
+    if (isSamePrimitive(item, snapshot[at])) at++;
+    else {
+      if (item === undefined && !isSure && !isDense(array)) return -1;
+      isSure ||= item === undefined;
+      at = match(item, snapshot, at);
+    }
+  }
+  return at;
 }
 
 function matchItems(items: readonly unknown[], snapshot: Snapshot, at: number): number {
@@ -191,8 +244,9 @@ function replay(snapshot: Snapshot, inPlace: boolean): unknown[] {
   const next = (): unknown => {
     const value = snapshot[at++];
     if (!isObject(value)) return value;
-    const kind = snapshot[at++] as Kind | undefined;
-    if (!kind) return value;
+    const marked = snapshot[at++] as Kind | Seal | undefined;
+    if (!marked) return value;
+    const kind = marked instanceof Seal ? marked.kind : marked;
     let left = snapshot[at++] as number;
     // Every write copies its page, and most of a page is plain objects.
     if (kind === OBJECT && !inPlace) {

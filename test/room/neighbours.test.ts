@@ -31,6 +31,7 @@ class Hall extends HyperRoom {
   }
   async spoilLater() {
     await io();
+    this.heap = "changed";
     this.last = { secret: new URL("https://example.com") };
   }
   kick(code, reason) {

@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { HyperMap, LIMITS } from "hyper-durable";
 import { describe, expect, it, vi } from "vitest";
 import { failure, io } from "../support/objects.js";
@@ -263,3 +264,66 @@ describe("HyperMap", () => {
     );
   });
 });
+
+it("lists as a sorted Map does, through any sets, deletes and commits", async () => {
+  const key = fc.nat(40).map((n) => `${"abc"[n % 3]}${n}`);
+  const bound = fc.option(key, { nil: undefined });
+  const range = fc.record({
+    prefix: fc.constantFrom(undefined, "a", "b1"),
+    start: bound,
+    end: bound,
+    limit: fc.constantFrom(undefined, 1, 1, 3),
+    reverse: fc.boolean(),
+  });
+  const step = fc.record({
+    key,
+    range,
+    how: fc.constantFrom("set", "set", "delete", "trim", "trim", "commit"),
+  });
+  const property = fc.asyncProperty(
+    fc.array(step, { minLength: 60, maxLength: 120 }),
+    async (steps) => {
+      const { call } = spawnOpen(Site);
+      const plain = new Set<string>(steps.map(({ key }) => key));
+      await call(({ users }) => plain.forEach((key) => void users.set(key, {})));
+      await call(async (self) => {
+        for (const { key, range, how } of steps) {
+          const { prefix = "", start = "", end = "~", limit, reverse } = range;
+          const all = [...plain]
+            .filter((one) => one.startsWith(prefix) && one >= start && one < end)
+            .sort();
+          const expected = (reverse ? all.reverse() : all).slice(0, limit);
+          expect([...self.users.list(range).keys()]).toEqual(expected);
+          if (how === "commit") await self.persist();
+          else if (how === "set") self.users.set(key, plain.add(key) && {});
+          else
+            for (const one of how === "trim" ? expected.slice(0, 3) : [key])
+              expect(self.users.delete(one)).toBe(plain.delete(one));
+        }
+      });
+    },
+  );
+  await fc.assert(property, { seed: 20_261_222, numRuns: 60 });
+});
+
+it.each([false, true])(
+  "reads each row a few times at most to drain a map (reverse: %s)",
+  async (reverse) => {
+    let rowsRead = 0;
+    const { call } = spawnOpen(
+      class extends Site {
+        constructor(ctx, env) {
+          const list = ctx.storage.kv.list.bind(ctx.storage.kv);
+          ctx.storage.kv.list = (options) => [...list(options)].filter(() => ++rowsRead);
+          super(ctx, env);
+        }
+      },
+    );
+    await call(fill(1000));
+    await call(({ users }) => {
+      while (users.size > 0) users.delete([...users.list({ limit: 1, reverse }).keys()][0]);
+    });
+    expect(rowsRead).toBeGreaterThanOrEqual(1000);
+    expect(rowsRead).toBeLessThan(8000);
+  },
+);

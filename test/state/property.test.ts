@@ -93,7 +93,7 @@ const mutation = fc.record({
 });
 
 /** Applies a mutation to the object or to its plain copy. */
-function mutate(state, m) {
+function mutate(state, m, mode) {
   const { where, field, name, how, target } = m;
   if (where === "field")
     how % 6 ? Reflect.set(state, field, m.make()) : Reflect.set(state, field, null);
@@ -103,9 +103,46 @@ function mutate(state, m) {
     else how % 3 ? state.map.set(name, m.make()) : state.map.delete(name);
   } else {
     // Half of the changes land near the top, where the pages are.
-    const all = targets(where === "inside" ? state[field] : state.map.get(name));
-    if (all.length > 0) change(all[target % (how % 2 ? all.length : Math.min(2, all.length))], m);
+    const root = where === "inside" ? state[field] : state.map.get(name);
+    const all = targets(root);
+    if (all.length === 0) return;
+    const chosen = all[target % (how % 2 ? all.length : Math.min(2, all.length))];
+    if (mode === "plain") return change(chosen, m);
+    const next = changeCopy(root, chosen, m);
+    if (where === "inside") state[field] = next;
+    else state.map.set(name, next);
+    if (mode === "frozen") return;
+    for (const [at, one] of targets(next).entries()) {
+      if ((at + how) % 5 > 0 && canFreeze(one)) Object.freeze(one);
+    }
   }
+}
+
+const canFreeze = (value) => Array.isArray(value) || value?.constructor === Object;
+
+function leadsTo(value, target) {
+  if (value === target) return true;
+  const isKeyed = value instanceof Map || value instanceof Set;
+  if (!isKeyed && !canFreeze(value)) return false;
+  return (isKeyed ? [...value.values()] : Object.values(value)).some((item) =>
+    leadsTo(item, target),
+  );
+}
+
+/** Changes `target` as code must when anything may be frozen: by copying what leads to it. */
+function changeCopy(value, target, m) {
+  if (!leadsTo(value, target)) return value;
+  const copy = (one) => Object.assign(Array.isArray(one) ? Array(one.length) : {}, one);
+  const next = Object.isFrozen(value) && canFreeze(value) ? copy(value) : value;
+  if (value === target) change(next, m);
+  else if (next instanceof Set) {
+    const items = [...next].map((item) => changeCopy(item, target, m));
+    next.clear();
+    for (const item of items) next.add(item);
+  } else if (next instanceof Map) {
+    for (const [name, item] of next) next.set(name, changeCopy(item, target, m));
+  } else for (const name of Object.keys(next)) next[name] = changeCopy(next[name], target, m);
+  return next;
 }
 
 const action = fc.record({
@@ -123,15 +160,18 @@ const print = ({ x, y, z, map }) =>
   exactly([x, y, z, map.size, [...map].sort(([a], [b]) => (a < b ? -1 : 1))]);
 
 it.each([
-  ["SQLITE", 256],
-  ["SQLITE", 32_768],
-  ["KEY_VALUE", 256],
+  ["SQLITE", 256, "plain"],
+  ["SQLITE", 32_768, "plain"],
+  ["KEY_VALUE", 256, "plain"],
+  ["SQLITE", 256, "frozen"],
+  ["SQLITE", 32_768, "frozen"],
+  ["SQLITE", 256, "frozen here and there"],
 ] as const)(
-  "equals a plain copy after any changes and evictions, on %s with pages of %i",
-  async (backend, pageBytes) => {
+  "equals a plain copy after any changes and evictions, on %s with pages of %i, %s",
+  async (backend, pageBytes, mode) => {
     const sqlite = backend === "SQLITE";
     class Subject extends Open {
-      static options = { pageBytes };
+      static options = { pageBytes, frozen: mode === "frozen" ? ["x", "y", "z", "map"] : [] };
       map = sqlite ? new HyperMap() : new Map();
       constructor(ctx, env) {
         super(ctx, env);
@@ -149,7 +189,7 @@ it.each([
         const plain = { ...startState(), map: new Map() };
         for (const { mutations, end, evict: evicts } of actions) {
           const all = (state) => {
-            for (const one of mutations) mutate(state, one);
+            for (const one of mutations) mutate(state, one, mode);
           };
           const ending = sqlite || end === "unstorable" ? end : end === "io" ? end : "return";
           const bodies = {
@@ -186,6 +226,10 @@ it.each([
         ]);
       },
     );
-    await fc.assert(property, { seed: 20_261_221, numRuns: 25, endOnFailure: true });
+    await fc.assert(property, {
+      seed: 20_261_221,
+      numRuns: mode === "plain" ? 25 : 6,
+      endOnFailure: true,
+    });
   },
 );

@@ -78,6 +78,8 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
     entryPoints: [options.main],
     outfile: join(cwd, "worker.js"),
     bundle: true,
+    // As Wrangler does. Each named closure then costs a defineProperty when it is made.
+    keepNames: true,
     alias: options.alias,
     format: "esm",
     target: "es2022",

@@ -56,11 +56,8 @@ expectTypeOf(room.call).toEqualTypeOf<{
 expectTypeOf(room.status).toEqualTypeOf<RoomStatus>();
 connect<typeof Board>("ws://localhost", { WebSocket });
 
-declare function useSyncExternalStore<T>(
-  subscribe: (tell: () => void) => () => void,
-  get: () => T,
-): T;
-expectTypeOf(useSyncExternalStore(room.subscribe, () => room.state)).toEqualTypeOf(room.state);
+declare function readStore<T>(subscribe: (tell: () => void) => () => void, get: () => T): T;
+expectTypeOf(readStore(room.subscribe, () => room.state)).toEqualTypeOf(room.state);
 
 // A class with no lists, or none that types can read, shares nothing.
 expectTypeOf<keyof ReturnType<typeof connect<typeof Base>>["state"]>().toBeNever();

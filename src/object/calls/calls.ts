@@ -72,12 +72,12 @@ export class Calls {
     running.add(call);
     // A test runner can start a raw call within another's burst, and its caller must hear of a loss.
     const mayBeOuter = !running.isCovered;
-    const ended = (): void => {
+    const follower = result.finally(() => {
       running.remove(call);
       markUsed();
       if (call.lost && mayBeOuter) throw call.lost.error;
-    };
-    return withPropertiesOf(result, result.finally(ended)) as T;
+    });
+    return withPropertiesOf(result, follower) as T;
   }
 
   async #runLater<T>(plan: CallPlan<T>, waiting: Promise<void> | undefined): Promise<Awaited<T>> {
@@ -138,7 +138,7 @@ export class Calls {
       if (!isPromise(result)) return this.#finish(plan, call, claim, { value: result });
       running.add(call);
       if (hasNeighbours && plan.origin !== "object") commits.noteChanges();
-      if (!call.repeatable) bursts.commitSoon();
+      if (!running.current?.repeatable) bursts.commitSoon();
       return withPropertiesOf(result, this.#finishLater(plan, call, claim, result));
     }, call) as T;
   }
@@ -157,7 +157,7 @@ export class Calls {
     }
     const waiting = this.#host.transactions.outlast(call);
     if (waiting) await waiting;
-    this.#host.activity.entries.markCallEnded();
+    if (plan.origin === "outside") this.#host.activity.entries.markCallEnded();
     try {
       const reply = this.#finish(plan, call, claim, outcome);
       return isPromise(reply) ? await reply : reply;
@@ -180,11 +180,13 @@ export class Calls {
       Object(given.error).code !== "OUTCOME_UNKNOWN";
     const outcome = call.lost && !isBetter ? call.lost : given;
     const kept = claim && host.receipts().keep(claim, call, outcome);
-    const reply = (): unknown => {
-      if ("error" in outcome) throw outcome.error;
-      return plan.handsOut ? host.handOut(outcome.value, call) : outcome.value;
-    };
-    return more || kept ? Promise.all([more, kept]).then(reply) : reply();
+    if (!more && !kept) return this.#reply(plan, call, outcome);
+    return Promise.all([more, kept]).then(() => this.#reply(plan, call, outcome));
+  }
+
+  #reply(plan: CallPlan, call: Call, outcome: Outcome): unknown {
+    if ("error" in outcome) throw outcome.error;
+    return plan.handsOut ? this.#host.handOut(outcome.value, call) : outcome.value;
   }
 
   #commitAndRemove(call: Call): Promise<void> | undefined {
@@ -198,11 +200,10 @@ export class Calls {
 
   /** Starts the call that stands for a stream which `parent` has returned. */
   openStream(parent: Call): StreamCall {
-    const { activity, commits, transactions } = this.#host;
+    const { activity, commits } = this.#host;
     const call = activity.running.newCall("stream", undefined, false, parent);
     activity.running.add(call);
     const commit = async (isLast: boolean): Promise<void> => {
-      await transactions.outlast(call);
       activity.bursts.markActive();
       if (isLast) await this.#commitAndRemove(call);
       else commits.commitAtEnd(call);

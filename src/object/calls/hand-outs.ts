@@ -11,6 +11,8 @@ const SHALLOW = 3;
 /** What is followed already. An inner method's result passes here again when the call returns it. */
 const followed = new WeakSet<object>();
 
+const followers = new WeakMap<object, object>();
+
 /** One search of a call's result. */
 interface Search {
   readonly calls: Calls;
@@ -38,7 +40,7 @@ function search(value: object, within: Search, depth: number): unknown {
   if (!kind || depth > SHALLOW) {
     within.seen ??= new Map();
     if (within.seen.has(value)) return within.seen.get(value);
-    const replacement = kind || followed.has(value) ? value : follow(value, within);
+    const replacement = kind || followed.has(value) ? value : followOnce(value, within);
     within.seen.set(value, replacement);
     if (replacement !== value) followed.add(replacement);
     if (!kind) return replacement;
@@ -57,6 +59,13 @@ function search(value: object, within: Search, depth: number): unknown {
     replaced[at] = next;
   }
   if (!replaced) return value;
+  if (inPlace && kind === OBJECT) {
+    // Its other properties may be getters.
+    for (let at = 1; at < items.length; at += 2) {
+      if (replaced[at] !== items[at]) Reflect.set(value, items[at - 1] as string, replaced[at]);
+    }
+    return value;
+  }
   if (inPlace && kind.refill) {
     kind.refill(value, replaced);
     return value;
@@ -64,6 +73,15 @@ function search(value: object, within: Search, depth: number): unknown {
   const built = kind === ARRAY ? replaced : (kind.build(replaced) as object);
   const dispose = Reflect.get(value, Symbol.dispose);
   return dispose ? Object.assign(built, { [Symbol.dispose]: dispose.bind(value) }) : built;
+}
+
+/** The object's own code may ask a method for one stream again and again. */
+function followOnce(value: object, within: Search): object {
+  if (!(value instanceof ReadableStream || value instanceof WritableStream))
+    return follow(value, within);
+  const follower = followers.get(value) ?? follow(value, within);
+  followers.set(value, follower);
+  return follower;
 }
 
 function follow(value: object, { calls, call }: Search): object {

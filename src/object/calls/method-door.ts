@@ -33,8 +33,15 @@ function enter(
   if (calls.isInside && (admission === "none" || !calls.admitInner())) {
     return calls.runInner(method, self, args);
   }
-  const work = (): unknown => Reflect.apply(method, self, args);
-  return calls.run({ origin: "unknown", admission, work, args, handsOut: true });
+  return calls.run({
+    origin: "unknown",
+    admission,
+    work() {
+      return Reflect.apply(method, self, args);
+    },
+    args,
+    handsOut: true,
+  });
 }
 
 /** The caller of `fetch` expects a reply, even when the call is refused or its commit fails. */

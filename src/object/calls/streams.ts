@@ -114,15 +114,17 @@ async function commitLastByte(end: Promise<unknown>, call: StreamCall): Promise<
 
 /** The same sink, with a commit before the writer learns that it has closed or failed. */
 export function followWritable(sink: WritableStream, call: StreamCall): WritableStream {
-  let writer: WritableStreamDefaultWriter | undefined;
   const pass = async (isLast: boolean, use: (to: WritableStreamDefaultWriter) => Promise<void>) => {
-    writer ??= sink.getWriter();
+    // The object's own code may use the sink itself between writes.
+    const writer = sink.getWriter();
     call.markRunning();
     try {
       await use(writer);
     } catch (error) {
       await call.end();
       throw error;
+    } finally {
+      writer.releaseLock();
     }
     call.markRunning();
     if (isLast) await call.end();

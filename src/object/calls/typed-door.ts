@@ -56,7 +56,9 @@ function planOf(host: TypedHost, step: Step, extras: Extras): CallPlan {
     init,
     receipt: hasReceipt ? { key: once, list: unique ? "retry" : "once", step } : undefined,
     handsOut: true,
-    shortcut: op === "get" ? () => operations.readStored(key) : undefined,
+    shortcut() {
+      return op === "get" ? operations.readStored(key) : undefined;
+    },
   };
 }
 

@@ -30,7 +30,7 @@ export function failAuthors({ flaw, authors, asker, isFresh }: Blame): boolean {
   else if (isFresh) atFault.add(asker);
   atFault.delete(undefined);
 
-  const isCertain = outer.length <= 1 && (authors.known || isFresh);
+  const isCertain = authors.calls.length > 0 && outer.length <= 1 && (authors.known || isFresh);
   const label = isCertain ? undefined : flaw.field?.label;
   for (const call of atFault as Set<Asker>) {
     const own = call === asker ? error : failedEarlier(error);

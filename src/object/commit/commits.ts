@@ -6,6 +6,7 @@ import { Authors, type Authorship, type Flaw } from "./authors.js";
 import { type Asker, failAuthors, failOthers } from "./blame.js";
 import type { Bursts } from "./bursts.js";
 import { markCommitFailure } from "./failures.js";
+import { watchFlaw } from "./lone-flaw.js";
 import type { Call, Running } from "./running.js";
 
 export interface CommitHost {
@@ -116,6 +117,7 @@ export class Commits {
     if (!fields || !flaw) return;
     const note = isKnown && !this.#host.store.transaction && this.#authors.separateFlaw;
     if (note && !note.calls.includes(asker as Call)) {
+      if (fields.changed().every((field) => note.copies.has(field))) return;
       // Another call's changes stand in the way, and can go back alone.
       for (const field of note.copies.keys()) field.rollBack();
       this.#authors.markClean();
@@ -157,16 +159,23 @@ export class Commits {
     const earlier = this.#authors.note;
     // Looking for changes again would meet any other kind of flaw a second time.
     if (!flaw.field) this.#authors.dropNote();
-    const authors = this.#authors.of(() => fields.changed());
+    let authors = this.#authors.of(() => fields.changed());
+    const wasUsed = !flaw.field || flaw.field.usedAt >= running.burstStart;
+    const maySpareOthers =
+      asker && wasUsed && !authors.known && !earlier?.flaw && authors.calls.length > 1;
+    const undidOnlyFlaw = maySpareOthers ? watchFlaw(fields, flaw.field) : undefined;
     fields.rollBack();
+    // An asker that is no call is part of one of those that are running, which must still fail.
+    if (undidOnlyFlaw?.() && authors.calls.includes(asker as Call)) {
+      authors = { calls: [], known: false };
+    }
     if (flaw.field && earlier?.flaw?.field === flaw.field) {
       // A flaw that was noted belongs to the authors of that note, whoever loses changes with it.
       const isAuthor =
         earlier.calls.includes(asker as Call) || (!running.current && authors.calls.length <= 1);
       this.#blame(flaw, earlier, isAuthor ? asker : undefined, false);
       failOthers([...authors.calls, asker]);
-    } else
-      this.#blame(flaw, authors, asker, !flaw.field || flaw.field.usedAt >= running.burstStart);
+    } else this.#blame(flaw, authors, asker, wasUsed);
     this.#authors.markClean();
     this.announce();
   }

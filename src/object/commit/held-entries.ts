@@ -1,7 +1,8 @@
 import { fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import type { EntryKeeper, EntryUse } from "../../state/host.js";
-import { isObject, kindOf } from "../../values/kinds.js";
+import { kindOf } from "../../values/kinds.js";
+import { seal } from "../../values/seal.js";
 import type { Call, Running } from "./running.js";
 
 /** Arguments with more objects than this are taken to hold any entry. */
@@ -24,8 +25,10 @@ interface Holdings {
 export class HeldEntries implements EntryKeeper {
   readonly #running: Running;
   readonly #handed = new WeakMap<Call, Set<unknown> | undefined>();
-  /** Entries used in this burst with no call on the stack, while a stream is open. */
+  /** Entries used in this burst by no known call, while a stream is open. */
   #unclaimed: EntryUse[] = [];
+  /** Those that were used just as a stream was asked for a chunk, or gave one. */
+  readonly #surelyStreams = new WeakSet<EntryUse>();
   #callEnded = false;
   #streamRan = false;
   #holdings: Holdings | undefined;
@@ -42,7 +45,8 @@ export class HeldEntries implements EntryKeeper {
   markUsed(entry: EntryUse): void {
     const running = this.#running;
     entry.lastUsed = running.now;
-    if (running.openStreams > 0 && !running.isCovered) this.#unclaimed.push(entry);
+    if (running.openStreams > 0 && running.current?.origin !== "outside")
+      this.#unclaimed.push(entry);
   }
 
   markCallEnded(): void {
@@ -61,7 +65,10 @@ export class HeldEntries implements EntryKeeper {
   markBurstEnded(): void {
     if (this.#unclaimed.length > 0) {
       if (this.#streamRan || !this.#callEnded) {
-        for (const entry of this.#unclaimed) entry.usedByStream = entry.lastUsed;
+        for (const entry of this.#unclaimed) {
+          entry.usedByStream = entry.lastUsed;
+          if (this.#streamRan) this.#surelyStreams.add(entry);
+        }
       }
       this.#unclaimed = [];
     }
@@ -79,11 +86,14 @@ export class HeldEntries implements EntryKeeper {
     return entry.lastUsed < (newest?.start ?? burstStart) && !this.#isHanded(entry);
   }
 
+  isPrecious(entry: EntryUse): boolean {
+    if (this.#surelyStreams.has(entry) && this.#isHeldByStream(entry)) return true;
+    return this.#now().streams.some((stream) => isFromParent(entry, stream));
+  }
+
   revoke(entry: EntryUse): void {
     // A stream may well go through more than the limit, so it is not failed. A late change throws.
-    if (this.#isHeldByStream(entry)) {
-      for (const part of entry.snapshot ?? []) if (isPlain(part)) Object.freeze(part);
-    }
+    if (entry.snapshot && this.#isHeldByStream(entry)) seal(entry.snapshot, 0);
     for (const call of this.#running.waiting) {
       if (call.origin === "stream" || call.start > entry.lastUsed) continue;
       call.lost ??= {
@@ -101,10 +111,9 @@ export class HeldEntries implements EntryKeeper {
     );
   }
 
-  #isHeldByStream({ firstUsed, lastUsed, usedByStream }: EntryUse): boolean {
+  #isHeldByStream(entry: EntryUse): boolean {
     return this.#now().streams.some(
-      ({ start, parentStart }) =>
-        usedByStream >= start || (firstUsed < start && lastUsed >= parentStart),
+      (stream) => entry.usedByStream >= stream.start || isFromParent(entry, stream),
     );
   }
 
@@ -127,13 +136,11 @@ export class HeldEntries implements EntryKeeper {
   }
 }
 
-const PASSIVE: ReadonlySet<string> = new Set(["stream", "inner"]);
-
-function isPlain(value: unknown): boolean {
-  const prototype = isObject(value) && Object.getPrototypeOf(value);
-  // A snapshot also holds kinds, which are plain objects that nothing changes.
-  return prototype === Object.prototype || prototype === Array.prototype;
+function isFromParent({ firstUsed, lastUsed }: EntryUse, stream: Call): boolean {
+  return firstUsed < stream.start && lastUsed >= stream.parentStart;
 }
+
+const PASSIVE: ReadonlySet<string> = new Set(["stream", "inner"]);
 
 /** The objects in `args` at any depth, or undefined if they could hide more, as a closure can. */
 function objectsIn(args: readonly unknown[]): Set<unknown> | undefined {

@@ -20,16 +20,21 @@ export interface Call {
   readonly start: number;
   /** When the call that may have handed it references started. */
   readonly parentStart: number;
+  /** How many calls that time was handed down through, each only a guess at the parent. */
+  readonly guesses: number;
   readonly args: readonly unknown[];
   /** It can run again after a crash, but only while none of it is saved. */
   readonly repeatable: boolean;
   /** The transaction that it started in. */
-  within?: Promise<boolean> | undefined;
+  within: Promise<boolean> | undefined;
   /** Some of its changes may be in storage. Kept up only for a call that is repeatable. */
   maybeSaved: boolean;
   /** Why it must fail when it ends, whatever it returns. */
   lost: Failure | undefined;
 }
+
+/** Without an end to guessing, calls that keep overlapping would hold every entry for ever. */
+const MOST_GUESSES = 16;
 
 const NO_ARGS: readonly unknown[] = [];
 
@@ -80,14 +85,31 @@ export class Running {
 
   newCall(origin: Origin, args = NO_ARGS, repeatable = false, parent = this.#current): Call {
     const start = origin === "inner" ? this.#clock : this.advance();
-    const parentStart =
-      origin === "outside" ? start : (parent?.parentStart ?? this.#oldestStart() ?? start);
-    return { origin, start, parentStart, args, repeatable, maybeSaved: false, lost: undefined };
+    const guess = origin === "outside" || parent ? undefined : this.#guessParent(origin);
+    const from = origin === "outside" ? undefined : (parent ?? guess);
+    const isSpent = guess !== undefined && guess.guesses >= MOST_GUESSES;
+    return {
+      origin,
+      start,
+      parentStart: (isSpent ? guess.start : from?.parentStart) ?? start,
+      guesses: isSpent ? 0 : (from?.guesses ?? 0) + (guess ? 1 : 0),
+      args,
+      repeatable,
+      within: undefined,
+      maybeSaved: false,
+      lost: undefined,
+    };
   }
 
-  #oldestStart(): number | undefined {
-    for (const call of this.#waiting) if (call.origin !== "stream") return call.start;
-    return undefined;
+  /** Of the calls that may be the parent, the one that may hold the oldest references. */
+  #guessParent(origin: Origin): Call | undefined {
+    let oldest: Call | undefined;
+    for (const call of this.#waiting) {
+      // A method is handed references as arguments, and only `waitUntil` in a closure.
+      if (call.origin === "stream" && origin !== "object") continue;
+      if (!oldest || call.parentStart < oldest.parentStart) oldest = call;
+    }
+    return oldest;
   }
 
   add(call: Call): void {

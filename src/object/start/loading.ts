@@ -76,6 +76,7 @@ export class Loader {
       }
     }
     this.#defaults = defaults;
+    this.#checkFrozen(defaults);
     if (!object.onCreate || store.names) {
       if (!hadKeys) migrations.markNew();
       if (migrations.run(this.#storedFields())) await this.#preload();
@@ -89,6 +90,16 @@ export class Loader {
     await this.#open();
     this.fields.clear(false);
     this.#fields = new Fields(this.#host.object, this.#rules(), this.#defaults);
+  }
+
+  #checkFrozen(defaults: Defaults): void {
+    const { members, options } = this.#host;
+    const wrong = options().frozen.find((name) => !defaults.has(name) || members.isInternal(name));
+    if (wrong === undefined) return;
+    throw fault(
+      "BAD_CONFIG",
+      `${members.className}.options.frozen lists "${wrong}", which is not a stored field that has a default.`,
+    );
   }
 
   async #open(): Promise<void> {
@@ -105,14 +116,19 @@ export class Loader {
 
   #rules(): Rules {
     const { className, isUnstored, isField, isTaken } = this.#host.members;
-    const { pageBytes } = this.#host.options();
-    return { ...this.#host.state, pageBytes, className, isUnstored, isField, isTaken };
+    const { pageBytes, frozen } = this.#host.options();
+    return { ...this.#host.state, pageBytes, frozen, className, isUnstored, isField, isTaken };
   }
 
   /** The stored fields on a holder of their own, with no class and no defaults. */
   #storedFields(): OldFields {
     const holder: StoredFields = {};
-    const rules = { ...this.#rules(), isField: () => true, isTaken: (n: string) => n in holder };
+    const rules = {
+      ...this.#rules(),
+      frozen: [],
+      isField: () => true,
+      isTaken: (n: string) => n in holder,
+    };
     const adopt = this.defaultNames.filter((name) => !isReserved(name));
     return { fields: new Fields(holder, rules, undefined, adopt), holder };
   }

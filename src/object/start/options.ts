@@ -13,6 +13,11 @@ import { LIMITS } from "../../limits.js";
 export interface HyperOptions {
   /** Fields that are never stored. */
   readonly transient?: readonly string[];
+  /**
+   * Fields whose contents are deeply frozen once they are loaded or committed, and from then on
+   * compared by identity. The field's own array, Map, Set or object still changes freely.
+   */
+  readonly frozen?: readonly string[];
   /** How long, and how many, receipts of `$once` and `$retry` are kept. */
   readonly receipts?: { readonly maxAgeMs?: number; readonly maxCount?: number };
   /** The size past which a value is split into pages. Smaller than the default is for tests. */
@@ -29,11 +34,21 @@ export interface Options extends Required<HyperOptions> {
 
 const DEFAULTS: Options = {
   transient: [],
+  frozen: [],
   receipts: { maxAgeMs: 24 * 60 * 60 * 1000, maxCount: 10_000 },
   pageBytes: LIMITS.pageBytes,
   sync: [],
   callable: [],
 };
+
+/**
+ * The options whose near misses are refused. A class may have had a key of its own under any other
+ * name before the library took it, so such a key counts only if its value has the option's form.
+ */
+const FIRST_KEYS = ["transient", "receipts", "pageBytes", "sync", "callable"];
+
+const isNames = (value: unknown): value is string[] =>
+  Array.isArray(value) && value.every((name) => typeof name === "string");
 
 export function optionsOf(Class: { name: string; options?: HyperOptions } | null): Options {
   if (!Class) return DEFAULTS;
@@ -43,7 +58,7 @@ export function optionsOf(Class: { name: string; options?: HyperOptions } | null
   const label = `${Class.name}.options`;
   for (const key of Object.keys(own)) {
     // Other keys may be the class's own, but a misspelt `transient` would store a secret.
-    const meant = Object.keys(DEFAULTS).find((known) => known.slice(0, 4) === key.slice(0, 4));
+    const meant = FIRST_KEYS.find((known) => known.slice(0, 4) === key.slice(0, 4));
     if (meant && meant !== key)
       throw fault("BAD_CONFIG", `${label}.${key} is unknown. Did you mean ${meant}?`);
   }
@@ -51,11 +66,12 @@ export function optionsOf(Class: { name: string; options?: HyperOptions } | null
   const options = { ...inherited, ...own, receipts };
   for (const key of ["transient", "sync", "callable"] as const) {
     const names = own[key] ?? [];
-    if (!Array.isArray(names) || names.some((name) => typeof name !== "string")) {
+    if (!isNames(names)) {
       throw fault("BAD_CONFIG", `${label}.${key} must be an array of names.`);
     }
     options[key] = [...inherited[key], ...names];
   }
+  options.frozen = [...inherited.frozen, ...(isNames(own.frozen) ? own.frozen : [])];
   checkInteger(`${label}.pageBytes`, options.pageBytes, 128, LIMITS.pageBytes);
   checkInteger(`${label}.receipts.maxAgeMs`, receipts.maxAgeMs, 1);
   checkInteger(`${label}.receipts.maxCount`, receipts.maxCount, 1);

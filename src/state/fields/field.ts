@@ -9,7 +9,7 @@ import { ABSENT, type Host } from "../host.js";
 import { HyperMap, SHELF } from "../map/hyper-map.js";
 import { Shelf } from "../map/shelf.js";
 import { Pager, type PagerLimits } from "../pages/pager.js";
-import { isIndex, type Part, restorePart } from "../pages/parts.js";
+import { isIndex, type Part, restorePart, sealParts } from "../pages/parts.js";
 import { damaged, indexRow, readParts, writeParts } from "../pages/rows.js";
 
 /** In place of a value: it is in storage and has not been read. */
@@ -45,6 +45,8 @@ export class Field {
   last: Committed = { value: ABSENT, stored: false };
   /** The class declares a HyperMap, so a stored Map becomes one. */
   wantsMap = false;
+  /** The class lists it in `options.frozen`. */
+  freezes = false;
   /** When code last read or assigned it, on the clock of calls. */
   usedAt = -1;
 
@@ -94,7 +96,9 @@ export class Field {
 
   read(): unknown {
     if (this.value !== UNLOADED) return this.value;
+    const isFresh = this.last.value === UNLOADED;
     const value = this.#load();
+    if (isFresh) this.seal();
     if (!this.wantsMap || value instanceof HyperMap || value == null) this.value = value;
     else if (value instanceof Map && [...value.keys()].every((key) => typeof key === "string")) {
       this.value = new HyperMap(value);
@@ -140,6 +144,13 @@ export class Field {
     return this.last.value;
   }
 
+  /** Call it when the value has just been loaded or committed, so that it equals its snapshot. */
+  seal(): void {
+    const { part, shelf } = this.last;
+    if (part) sealParts(part, this.freezes);
+    if (shelf && this.freezes) shelf.freezeEntries();
+  }
+
   /** The size at the last commit. Of a field that is not loaded, only the first row is read. */
   size(): number {
     if (this.last.value !== UNLOADED) return this.last.part?.size ?? 0;
@@ -163,6 +174,7 @@ export class Field {
     for (const [target, changes] of write.updates) Object.assign(target, changes);
     if (next.shelf) next.shelf.stored = false;
     this.last = { ...next, stored: false };
+    this.seal();
   }
 
   /** What memory holds of it: the value, or of a HyperMap the entries that are in use. */
@@ -191,6 +203,7 @@ export class Field {
     if (this.last.value === UNLOADED) {
       try {
         this.#load();
+        this.seal();
       } catch {
         // What is damaged can still be replaced.
       }
@@ -229,7 +242,7 @@ export class Field {
 
   /** Adds the field's first row to `write` although it has not changed. */
   rewrite(write: Write, planned: Committed): void {
-    this.#load();
+    if (this.last.value === UNLOADED) this.read();
     const { part, shelf } = planned.value === UNLOADED ? this.last : planned;
     if (shelf) write.rows.set(fieldKey(this.name), headRow(shelf));
     else if (part) {

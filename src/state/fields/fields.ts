@@ -13,6 +13,8 @@ import { type Committed, Field, type FieldHost, UNLOADED } from "./field.js";
 export interface Rules extends Host {
   readonly className: string;
   readonly pageBytes: number;
+  /** The fields whose contents are frozen. */
+  readonly frozen: readonly string[];
   /** Whether a field that holds this value stays out of storage. */
   isUnstored(value: unknown): boolean;
   /** Whether this own property is a field. Throws for a name that no field may have. */
@@ -40,6 +42,8 @@ export class Fields {
   readonly #rules: Rules;
   readonly #defaults: Defaults;
   readonly #limit: number;
+  /** The fields to which the last `prepare` gave new snapshots. */
+  #revised: Field[] = [];
 
   /** `adopt` names more keys that are fields if they have a row. */
   constructor(owner: object, rules: Rules, defaults = new Defaults(), adopt: string[] = []) {
@@ -47,15 +51,18 @@ export class Fields {
     this.#owner = owner;
     this.#rules = rules;
     this.#defaults = defaults;
-    this.#limit = Math.min(LIMITS.fieldBytes, pageBytes * MAX_PAGES);
+    const limit = Math.min(LIMITS.fieldBytes, pageBytes * MAX_PAGES);
+    this.#limit = limit;
     this.host = {
       ...rules,
       lastRead: "",
       // Twice the limit leaves room to move or shrink data that is already past it.
       limits: (field) => ({
         pageBytes,
-        room: Math.max(2 * this.#limit, field.size()),
-        tooLarge: () => this.#tooLarge(field),
+        room: Math.max(2 * limit, field.size()),
+        tooLarge() {
+          return tooLarge(field, limit);
+        },
       }),
     };
     for (const name of new Set([...defaults.names, ...(store.names ?? []), ...adopt])) {
@@ -74,6 +81,7 @@ export class Fields {
 
   #addTo(holder: object, name: string): Field {
     const field = new Field(name, holder, this.host);
+    field.freezes = !isListed(name) || this.#rules.frozen.includes(name);
     field.wantsMap = this.#defaults.isMap(name);
     if (field.wantsMap) this.#rules.store.requireSqlite(`${field.label}, a HyperMap,`);
     this.#all.set(name, field);
@@ -152,6 +160,7 @@ export class Fields {
     const names = this.prepare(write);
     this.#rules.store.write(write);
     if (this.forced.size > 0) this.forced.clear();
+    for (const field of this.#revised) field.seal();
     return names;
   }
 
@@ -159,6 +168,7 @@ export class Fields {
   prepare(write: Write): string[] {
     const { store } = this.#rules;
     this.flawed = undefined;
+    this.#revised = [];
     this.#defaults.check();
     this.#discover();
     if (this.#blank.until && this.forced.size === 0 && this.changed().length === 0) return [];
@@ -170,6 +180,7 @@ export class Fields {
     for (const field of this.#all.values()) {
       const { name } = field;
       const before = write.count;
+      const updates = write.updates.length;
       const listed = isListed(name);
       this.flawed = field;
       const committed = field.plan(write, listed || field.last.stored || field.isChanged());
@@ -177,6 +188,7 @@ export class Fields {
         field.rewrite(write, committed);
       }
       if (write.count > before) written.push(name);
+      if (committed !== field.last || write.updates.length > updates) this.#revised.push(field);
       if (committed !== field.last) next.set(field, committed);
       mapsMoved ||= committed.shelf !== field.last.shelf;
       if (listed && committed.stored !== (store.names?.has(name) ?? false)) {
@@ -210,14 +222,7 @@ export class Fields {
     }
     if (total <= this.#limit) return;
     this.flawed = grown;
-    throw this.#tooLarge(grown);
-  }
-
-  #tooLarge({ label }: Field): HyperError {
-    return fault(
-      "TOO_LARGE",
-      `Cannot store ${label}: an object's plain fields hold ${this.#limit / 2 ** 20} MiB together. Use a HyperMap for state that keeps growing.`,
-    );
+    throw tooLarge(grown, this.#limit);
   }
 
   #checkNames(names: Set<string>): Set<string> {
@@ -300,6 +305,13 @@ function isListed(name: string): boolean {
 /** What a field that is set from outside takes: a Map fills a HyperMap. */
 export function incoming(field: Field | undefined, value: unknown): unknown {
   return field?.wantsMap && value instanceof Map ? new HyperMap(value) : value;
+}
+
+function tooLarge({ label }: Field, limit: number): HyperError {
+  return fault(
+    "TOO_LARGE",
+    `Cannot store ${label}: an object's plain fields hold ${limit / 2 ** 20} MiB together. Use a HyperMap for state that keeps growing.`,
+  );
 }
 
 function dropped(label: string): HyperError {

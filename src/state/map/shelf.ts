@@ -3,6 +3,7 @@ import { LIMITS } from "../../limits.js";
 import { checkKey, mapPrefix } from "../../storage/layout.js";
 import type { Write } from "../../storage/store.js";
 import { copy, isObject } from "../../values/kinds.js";
+import { Seal, seal } from "../../values/seal.js";
 import {
   foundReplacement,
   isEqual,
@@ -43,6 +44,7 @@ export class Shelf implements KeySource {
   readonly #slots = new Map<string, Slot>();
   #tracked = 0;
   #serial = 0;
+  #freezes = false;
   /** Made for the first scan, and dropped whenever the rows or the slots may move. */
   #order: KeyOrder | undefined;
   size: number;
@@ -172,6 +174,7 @@ export class Shelf implements KeySource {
 
   #track(key: string, value: unknown): Slot {
     const taken = value === ABSENT ? undefined : snapshotOf(value, Infinity);
+    if (taken && this.#freezes) seal(taken.snapshot, 0);
     const slot: Slot = {
       value,
       existed: value !== ABSENT,
@@ -194,8 +197,14 @@ export class Shelf implements KeySource {
     const writtenIn = this.host?.store.transaction;
     for (const [key, slot] of this.#slots) {
       const { value, snapshot } = slot;
-      // Nobody can hold a primitive, so only a rollback could still need its slot.
-      if (!isObject(value) && this.stored && !writtenIn && isClean(slot)) this.#drop(key, slot);
+      // What cannot change needs no watching, so only a rollback could still need its slot.
+      if (
+        (!isObject(value) || isDeeplyFrozen(snapshot)) &&
+        this.stored &&
+        !writtenIn &&
+        isClean(slot)
+      )
+        this.#drop(key, slot);
       else if (value === ABSENT) {
         if (!slot.existed) continue;
         write.rows.set(this.#prefix + key, undefined);
@@ -211,6 +220,14 @@ export class Shelf implements KeySource {
           throw explain(pathOf(label, key), value, error);
         }
       }
+    }
+  }
+
+  /** Freezes the entries in memory, which must be unchanged, and each that is read from now on. */
+  freezeEntries(): void {
+    this.#freezes = true;
+    for (const { snapshot } of this.#slots.values()) {
+      if (snapshot && !(snapshot[1] instanceof Seal)) seal(snapshot, 0);
     }
   }
 
@@ -238,7 +255,11 @@ export class Shelf implements KeySource {
   #makeRoom(): void {
     const { entries, store } = this.host as Host;
     const oldestFirst = [...this.#slots].sort(([, a], [, b]) => a.lastUsed - b.lastUsed);
-    for (const [key, slot] of oldestFirst) {
+    const { false: first = [], true: last = [] } = Object.groupBy(
+      oldestFirst,
+      ([, slot]) => `${entries.isPrecious(slot)}` as const,
+    );
+    for (const [key, slot] of [...first, ...last]) {
       if (this.#tracked <= BYTES_AFTER_MAKING_ROOM) return;
       const mayRollBack = slot.writtenIn !== undefined && slot.writtenIn === store.transaction;
       if (mayRollBack || !entries.canRevoke(slot) || !isClean(slot)) continue;
@@ -267,6 +288,10 @@ export class Shelf implements KeySource {
 /** Whether storage has the entry as it is. */
 function isClean({ value, existed, snapshot }: Slot): boolean {
   return snapshot ? isEqual(value, snapshot) : value === ABSENT && !existed;
+}
+
+function isDeeplyFrozen(snapshot: Snapshot | undefined): boolean {
+  return snapshot?.[1] instanceof Seal && snapshot[1].open.length === 0;
 }
 
 function pathOf(label: string, key: string): string {

@@ -1,4 +1,4 @@
-import { countEqual } from "../../values/snapshot.js";
+import { countEqual, countSame, foundReplacement } from "../../values/snapshot.js";
 import { type Index, isIndex, type Page, type Part } from "./parts.js";
 
 /** After a near miss this long, looking again at each of its items would take quadratic time. */
@@ -21,9 +21,7 @@ export function align(
   let end = items.length;
   const claim = (part: Part, at: number): boolean => {
     if (at < start || at + part.count > end) return false;
-    const equal = isIndex(part)
-      ? Number(part.value === items[at])
-      : countEqual(items, at, part.count, part.snapshot);
+    const equal = isIndex(part) ? Number(part.value === items[at]) : countOnPage(items, at, part);
     nearest = Math.max(nearest, equal);
     if (equal === part.count) keep(part, at);
     return equal === part.count;
@@ -58,6 +56,26 @@ export function align(
       next = found + 1;
     }
   }
+}
+
+/** The quick answer for frozen records that have not changed, with nothing allocated. */
+export function isSameRuns(items: readonly unknown[], parts: readonly Part[]): boolean {
+  let at = 0;
+  for (const part of parts) {
+    const run = isIndex(part) || part.run?.snapshot !== part.snapshot ? undefined : part.run;
+    if (!run || countSame(items, at, run) < 0 || foundReplacement()) return false;
+    at += part.count;
+  }
+  return at === items.length;
+}
+
+function countOnPage(
+  items: readonly unknown[],
+  at: number,
+  { count, snapshot, run }: Page,
+): number {
+  const same = run?.snapshot === snapshot ? countSame(items, at, run) : -1;
+  return same >= 0 ? same : countEqual(items, at, count, snapshot);
 }
 
 function firstItem(part: Page | Index): unknown {

@@ -1,9 +1,18 @@
 import { isMarked } from "../../storage/layout.js";
 import { isObject, kindOf, STRING } from "../../values/kinds.js";
+import { canFreeze, wasFrozenSince } from "../../values/seal.js";
 import { foundReplacement, record, revise, type Snapshot } from "../../values/snapshot.js";
 import { storableKind } from "../../values/storable.js";
-import { align, alignText } from "./align.js";
-import { type Index, indexOf, isIndex, type Page, type Part, partsById } from "./parts.js";
+import { align, alignText, isSameRuns } from "./align.js";
+import {
+  type Index,
+  indexOf,
+  isFrozen,
+  isIndex,
+  type Page,
+  type Part,
+  partsById,
+} from "./parts.js";
 import { addOrJoin, NEW, Run } from "./run.js";
 
 export interface PagerLimits {
@@ -33,16 +42,16 @@ export class Pager {
     const { pageBytes } = this.#limits;
     let index: Index | undefined;
     if (isIndex(old)) {
-      if (kindOf(value)) index = this.#split(value, old, 0, 0);
+      if (value === old.value || kindOf(value)) index = this.#split(value, old, 0, 0);
       if (index && (index === old || index.size > pageBytes)) return index;
     } else if (old) {
       const revised = revise(value, old.snapshot);
       if (revised?.snapshot === old.snapshot) {
-        return foundReplacement() ? this.#refresh(old, [value], 0, 0) : old;
+        return isStale(old) ? this.#refresh(old, [value], 0, 0) : old;
       }
       const size = old.size + (revised?.growth ?? Infinity);
       if (revised && size <= pageBytes)
-        return this.#write({ ...old, size, snapshot: revised.snapshot });
+        return this.#write({ ...old, size, snapshot: revised.snapshot, sealed: revised.snapshot });
     }
     const snapshot: Snapshot = [];
     const size = record(value, snapshot, pageBytes);
@@ -59,12 +68,19 @@ export class Pager {
   #split(value: unknown, old: Index | undefined, id: number, depth: number): Index {
     if (old && !isObject(value) && old.value === value) return old;
     const { pageBytes } = this.#limits;
-    const kind = storableKind(value, depth);
-    const itemsOf = (whole: unknown) => kind.items(whole, (pageBytes - 8) & ~7);
+    const frozenItems = old && old.value === value ? old.items : undefined;
+    const kind = old && frozenItems ? old.kind : storableKind(value, depth);
+    const pieceBytes = (pageBytes - 8) & ~7;
     const items =
       kind === STRING && old?.kind === STRING
-        ? alignText(value as string, old.parts.flatMap(piecesOf), itemsOf)
-        : itemsOf(value);
+        ? alignText(value as string, old.parts.flatMap(piecesOf), (text) =>
+            kind.items(text, pieceBytes),
+          )
+        : (frozenItems ?? kind.items(value, pieceBytes));
+
+    if (old?.kind === kind && old.value === value && isSameRuns(items, old.parts)) {
+      if (!needsSeal(old)) return old;
+    }
 
     const kept = new Map<number, Part>();
     const unused = new Set(old?.parts);
@@ -73,7 +89,7 @@ export class Pager {
       if (isIndex(part)) {
         now = this.#split(items[at], part, part.id, depth + 1);
         if (now !== part && now.size <= pageBytes) return;
-      } else if (foundReplacement() || !isObject(value)) {
+      } else if (isStale(part) || !isObject(value)) {
         // A slice of the old text would keep all of that text in memory.
         now = this.#refresh(part, items, at, depth + 1);
       }
@@ -85,6 +101,7 @@ export class Pager {
     const same =
       old?.kind === kind &&
       old.value === value &&
+      !needsSeal(old) &&
       parts.length === old.parts.length &&
       parts.every((part, at) => part === old.parts[at]);
     return same ? old : indexOf(id, value, kind, parts);
@@ -140,6 +157,16 @@ export class Pager {
     this.#lastId ??= [...partsById(this.#old).keys()].reduce((a, b) => Math.max(a, b), 0);
     return ++this.#lastId;
   }
+}
+
+/** Call it straight after finding the page equal: whether its snapshot should be taken again. */
+function isStale({ snapshot }: Page): boolean {
+  return foundReplacement() || wasFrozenSince(snapshot);
+}
+
+/** Whether the value was frozen after its index was made. */
+function needsSeal({ items, kind, value }: Index): boolean {
+  return items === undefined && canFreeze(kind) && isFrozen(value);
 }
 
 function isPage(part: Part): part is Page {

@@ -1,4 +1,5 @@
 import { isObject, type Kind } from "../../values/kinds.js";
+import { canFreeze, type SealedRun, seal } from "../../values/seal.js";
 import { primitiveSize, putBack, restore, type Snapshot } from "../../values/snapshot.js";
 
 // A field's snapshot has the shape of its rows. Parts never change, so a transaction can keep the
@@ -10,6 +11,10 @@ export interface Page {
   readonly count: number;
   readonly size: number;
   readonly snapshot: Snapshot;
+  /** The snapshot as of its last sealing. A change to primitives alone leaves the seals true. */
+  sealed?: Snapshot;
+  /** A quicker way to compare it, which counts only while its snapshot is the page's. */
+  run?: SealedRun | undefined;
 }
 
 /** One value that is too large for a row. */
@@ -20,6 +25,8 @@ export interface Index {
   readonly value: unknown;
   readonly kind: Kind;
   readonly parts: readonly Part[];
+  /** The value's items, once it is frozen and they can no longer change. */
+  items?: readonly unknown[] | undefined;
 }
 
 export type Part = Page | Index;
@@ -32,7 +39,7 @@ export function indexOf(id: number, value: unknown, kind: Kind, parts: readonly 
   const sum = parts.reduce((total, part) => total + part.size, kind.weight ?? 16);
   // Cutting text into pieces must not count as growth.
   const size = isObject(value) ? sum : Math.min(sum, primitiveSize(value));
-  return { id, count: 1, size, value, kind, parts };
+  return { id, count: 1, size, value, kind, parts, items: undefined };
 }
 
 /** `part` and all below it, by id. */
@@ -49,4 +56,24 @@ export function partsById(
 export function restorePart(part: Part): unknown[] {
   if (!isIndex(part)) return restore(part.snapshot);
   return [putBack(part.value, part.kind, part.parts.flatMap(restorePart))];
+}
+
+/** Seals the parts that are new, which must equal their values. With `freeze`, freezes all below the top. */
+export function sealParts(part: Part, freeze: boolean): void {
+  const isTop = part.id === 0;
+  if (!isIndex(part)) {
+    if (part.sealed === part.snapshot) return;
+    part.sealed = part.snapshot;
+    part.run = seal(part.snapshot, freeze ? Number(isTop) : Infinity);
+    return;
+  }
+  for (const inner of part.parts) sealParts(inner, freeze);
+  if (!canFreeze(part.kind)) return;
+  if (freeze && !isTop) Object.freeze(part.value);
+  if (isFrozen(part.value)) part.items ??= part.kind.items(part.value);
+}
+
+/** The quick question first: asking a large array whether it is frozen is slow. */
+export function isFrozen(value: unknown): boolean {
+  return !Object.isExtensible(value) && Object.isFrozen(value);
 }

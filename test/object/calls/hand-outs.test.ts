@@ -281,3 +281,83 @@ describe("work that nobody awaits", () => {
     expect(await call((self) => io().then(() => self.cancellable().cancel()))).toBe("cancelled");
   });
 });
+
+describe("a method that a call reaches straight after I/O", () => {
+  const helper = (object, body) => {
+    const numbered = object.numbered(body);
+    return (self) => io().then(() => self.run(numbered));
+  };
+
+  it("can give a stream to read inside a transaction", async () => {
+    const object = spawnOpen(Chat);
+    const talk = helper(object, (self) => self.talk(0));
+    expect(await object.call((self) => self.transaction(() => talk(self).then(textOf)))).toBe(
+      "abc",
+    );
+  });
+
+  it("can give an object with a getter, and one sink again and again", async () => {
+    const object = spawnOpen(Chat);
+    const written = [];
+    let sink;
+    const open = helper(object, () => ({
+      get count() {
+        return written.length;
+      },
+      sink: (sink ??= new WritableStream({ write: (chunk) => void written.push(chunk) })),
+    }));
+    const writeTwice = async (self) => {
+      for (const chunk of "ab") {
+        const writer = (await open(self)).sink.getWriter();
+        await writer.write(chunk);
+        writer.releaseLock();
+      }
+      return (await open(self)).count;
+    };
+    expect(await object.call(writeTwice)).toBe(2);
+  });
+});
+
+it.each<[string, (self, pause: () => Promise<void>, end: (user) => void) => unknown]>([
+  [
+    "a stream that got it from a method",
+    (self, pause, end) =>
+      new ReadableStream({
+        async start(controller) {
+          await io();
+          const user = self.user("a");
+          await pause();
+          controller.close(end(user));
+        },
+      }),
+  ],
+  [
+    "one waitUntil that hands it to another",
+    (self, pause, end) => {
+      const user = self.user("a");
+      self.ctx.waitUntil(io().then(() => self.ctx.waitUntil(pause().then(() => end(user)))));
+    },
+  ],
+])("keeps a HyperMap entry for %s, while the object is busy", async (_, start) => {
+  const { call, woken } = spawnOpen(
+    class extends Site {
+      user(name) {
+        return this.users.get(name);
+      }
+    },
+  );
+  const large = ["x".repeat(900_000)];
+  await call(({ users }) => void users.set("large", large).set("more", large));
+  let stage = "sent";
+  const pause = async () => {
+    for (stage = "paused"; stage === "paused"; ) await io();
+  };
+  const end = (user) => void (stage = `${++user.n}`);
+  const text = textOf(await call((self) => start(self, pause, end)));
+  await vi.waitFor(() => expect(stage).toBe("paused"));
+  await call(({ users }) => users.get("large").length + users.get("more").length);
+  stage = "resumed";
+  await vi.waitFor(() => expect(stage).toBe("1"));
+  await text;
+  expect(await woken(visits)).toBe(1);
+});

@@ -22,6 +22,7 @@ describe.each(BACKENDS)("a call that waits on %s", (backend) => {
     await stub.n;
     const crash = numbered(async (self) => {
       self.list.push(++self.n);
+      self.ctx.waitUntil(io(50));
       await io(5);
       self.ctx.abort();
     });
@@ -34,6 +35,14 @@ describe.each(BACKENDS)("a call that waits on %s", (backend) => {
     ["a call", ({ call }) => call(spoil)],
     ["an async call", ({ call }) => call(async (self) => spoil(self))],
     ["a call that then waits", ({ call }) => call((self) => io(2, spoil(self)))],
+    [
+      "a call that has waited",
+      ({ call }) => call((self) => io().then(() => void (self.pending = { ann: link() }))),
+    ],
+    [
+      "one that then appends",
+      ({ call }) => call((self) => io().then(() => self.list.push(link()))),
+    ],
     ["a raw call", ({ callRaw }) => callRaw(spoil)],
     ["a batch", ({ stub, numbered }) => stub.$batch((b) => [b.run(numbered(spoil))])],
   ])("is not harmed by %s that fails", async (_, fail) => {
@@ -43,7 +52,7 @@ describe.each(BACKENDS)("a call that waits on %s", (backend) => {
       await paused(object, add, add),
       await paused(object, add, add, object.stub.$once("key")),
     ];
-    await expect(fail(object)).rejects.toThrow(/hands\.ann\["ace of spades"\]/);
+    await expect(fail(object)).rejects.toThrow(/Table\.\w+[.[].*instance of URL/);
     for (const { finish } of waiting) await finish();
     expect(await object.woken()).toMatchObject({ n: 40, hands: { ann: {} } });
   });
@@ -89,8 +98,9 @@ describe.each(BACKENDS)("a call that waits on %s", (backend) => {
       await self.pending;
     };
     await call(load);
+    await Promise.all([call(load), call((self) => self.other)]);
     await Promise.all([call(load), call(load), call((self) => io().then(() => load(self)))]);
-    expect(await woken((self) => self.n)).toBe(4);
+    expect(await woken((self) => self.n)).toBe(5);
   });
 
   it("fails alone if another call ends while it holds that", async () => {

@@ -171,3 +171,23 @@ it("does not store a typed stub or namespace, and refuses one inside data", asyn
     expect(error.message).toMatch(/list\[0\]: it is a typed stub or namespace/);
   }
 });
+
+it("sends the argument of a method named like a setter as it is, and only once", async () => {
+  class Graphs extends Account {
+    setGraph(graph) {
+      return [graph.a === graph.b, graph.self === graph];
+    }
+    setMode(mode) {
+      throw new Error(`Unknown operation ${mode} ${++this.balance}`);
+    }
+  }
+  const { namespace, id } = spawn(Graphs);
+  const stub: any = new HyperNamespaceProxy(namespace, Graphs).get(id);
+  const graph: any = { a: {} };
+  graph.b = graph.a;
+  expect(await stub.setGraph(graph)).toEqual([true, false]);
+  graph.self = graph;
+  expect(await stub.$retry().setGraph(graph)).toEqual([true, true]);
+  await failure(stub.setMode("method"));
+  expect(await stub.balance).toBe(1);
+});
