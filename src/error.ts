@@ -21,6 +21,8 @@ const STATUS = {
   PLATFORM: 500,
   RESERVED_NAME: 500,
   THROWN: 500,
+  UNKNOWN_CLASS: 500,
+  UNSENDABLE: 500,
   UNSTORABLE: 500,
 } as const;
 
@@ -119,4 +121,19 @@ export function hideFromPublic(error: HyperError, message: string): void {
 
 export function publicMessageOf(error: HyperError): string {
   return publicMessages.get(error) ?? error.message;
+}
+
+const originals = new WeakMap<object, unknown>();
+
+/** Notes that `error` only restates `original`, which is the one for a monitor to get. */
+export function restating<T extends object>(error: T, original: unknown): T {
+  originals.set(error, original);
+  return error;
+}
+
+/** For `restating`: the original is gone, and a monitor has had it. */
+export const REPORTED: unique symbol = Symbol("reported");
+
+export function originalOf(error: unknown): unknown {
+  return originals.has(error as object) ? originalOf(originals.get(error as object)) : error;
 }

@@ -2,9 +2,11 @@ import { HyperError, messageOf, toHyperError } from "./error.js";
 
 /**
  * What `__hyper` can do. `method` is a `call` that is never taken for a setter, and `hello` does
- * nothing. The first release refuses both, without running anything.
+ * nothing. `packed` has a tag for its key, and `[step, init]` with their instances packed. The first
+ * release refuses all three, without running anything.
  */
-export type Operation = "get" | "set" | "call" | "method" | "storage" | "batch" | "init" | "hello";
+export type Operation =
+  "get" | "set" | "call" | "method" | "storage" | "batch" | "init" | "hello" | "packed";
 
 /**
  * The arguments of `__hyper`. `key` names a member or a storage method. For a batch it is
@@ -20,6 +22,8 @@ export interface Extras {
   unique?: boolean;
   /** The input of `onCreate`, boxed because it may be undefined. */
   init?: [input: unknown];
+  /** The stub takes packed results and generators. The first release's does not. */
+  current?: boolean;
 }
 
 /** An error as plain data, since RPC drops its class and, at older dates, its properties. */
@@ -33,7 +37,17 @@ export interface WireError {
  * A primitive result travels bare, since the platform does extra work for any object. `lost` says
  * that the instance has lost its storage, so that the error is the platform's and not the call's.
  */
-export type Envelope = { value: unknown } | { error: WireError; lost?: boolean };
+export type Envelope =
+  | { value: unknown; tag?: string | undefined }
+  | { items: RemoteItems }
+  | { error: WireError; lost?: boolean };
+
+/** An async generator, as the stub reaches it. Disposing of it ends the generator. */
+export interface RemoteItems {
+  /** An envelope whose value is the iterator's result. */
+  next(): Promise<Envelope>;
+  close(): Promise<Envelope>;
+}
 
 /** Ends the message of a user's error that reset the object, since a reset keeps nothing else. */
 export const THROWN_IN_BLOCK = " (thrown in blockConcurrencyWhile)";
@@ -52,6 +66,14 @@ export const STORAGE_METHODS = {
 } as const;
 
 export type StorageMethod = keyof typeof STORAGE_METHODS;
+
+export function stepsOf(step: Step): Step[] {
+  return step[0] === "batch" ? (step[2] as Step[]) : [step];
+}
+
+export function onlyReads([op, key]: Step): boolean {
+  return op === "get" || (op === "storage" && STORAGE_METHODS[key as StorageMethod]);
+}
 
 /** Flattens whatever was thrown. A stack is for the user's own Workers, never for the public. */
 export function toWire(thrown: unknown, withStack = false): WireError {

@@ -1,4 +1,5 @@
 export { HyperError } from "../error.js";
+export { type ClassCodec, registerClass } from "../values/classes.js";
 export { connect } from "./connect.js";
 export type {
   ConnectOptions,

@@ -1,6 +1,7 @@
 import { fault, HyperError } from "../error.js";
-import { encode } from "../live/codec.js";
+import { encodeOr } from "../live/codec.js";
 import type { ClientFrame } from "../live/frames.js";
+import { unsendableArgument } from "../values/sendable.js";
 
 type Data = string | ArrayBuffer | ArrayBufferView;
 
@@ -49,7 +50,12 @@ export class Outbox {
   call(method: string, args: unknown[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const id = ++this.#lastId;
-      const data = frameText(["call", id, method, encode(args, -1)]);
+      const data = frameText([
+        "call",
+        id,
+        method,
+        encodeOr(unsendableArgument, `${method}'s arguments`, args, -1),
+      ]);
       if (!this.#sendNow(data)) {
         const giveUp = (): void => {
           this.#waiting.delete(waiting);

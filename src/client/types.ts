@@ -18,6 +18,17 @@ type Portable<V> = V extends { list(): Map<infer K, infer Entry>; readonly size:
   ? Map<K, Entry>
   : V;
 
+/** Whether `V` is an instance, whose type must stay its class. */
+type HasMethods<V> = true extends {
+  [K in keyof V]-?: 0 extends 1 & V[K]
+    ? false
+    : V[K] extends (...args: never[]) => unknown
+      ? true
+      : false;
+}[keyof V]
+  ? true
+  : false;
+
 /** A value that cannot be changed at any depth. */
 export type Immutable<V> = V extends Date | RegExp | Error | ArrayBuffer | ArrayBufferView
   ? V
@@ -26,7 +37,11 @@ export type Immutable<V> = V extends Date | RegExp | Error | ArrayBuffer | Array
     : V extends ReadonlySet<infer Item>
       ? ReadonlySet<Immutable<Item>>
       : V extends object
-        ? { readonly [K in keyof V]: Immutable<V[K]> }
+        ? V extends readonly unknown[]
+          ? { readonly [K in keyof V]: Immutable<V[K]> }
+          : HasMethods<V> extends true
+            ? V
+            : { readonly [K in keyof V]: Immutable<V[K]> }
         : V;
 
 /** What a call resolves to: nothing becomes `null`. */

@@ -1,4 +1,4 @@
-import { fault, HyperError, messageOf } from "../error.js";
+import { fault, HyperError, messageOf, restating } from "../error.js";
 import type { Operation } from "../protocol.js";
 import type { HttpAccess } from "./options.js";
 
@@ -66,10 +66,8 @@ async function call(object: Target, key: string, { args }: { args?: unknown }): 
     return await object.__hyper("call", key, args);
   } catch (error) {
     if (error instanceof HyperError && error.status !== undefined) throw error;
-    throw fault("THROWN", "Problem while calling method", {
-      details: messageOf(error),
-      cause: error,
-    });
+    const options = { details: messageOf(error), cause: error };
+    throw restating(fault("THROWN", "Problem while calling method", options), error);
   }
 }
 

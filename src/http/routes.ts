@@ -32,7 +32,10 @@ export function addHttpRoutes<
   for (const op of ["get", "set", "call"] as const) {
     router.all(`/${op}/:key?`, (request) =>
       // A class may call its router from a `fetch` of its own, where nothing else would catch this.
-      answer(object, policies.get(router) as Policy, op, request).catch(errorResponse),
+      answer(object, policies.get(router) as Policy, op, request).catch((error: unknown) => {
+        extension.report(error, new URL(request.url).pathname, "route");
+        return errorResponse(error);
+      }),
     );
   }
 }

@@ -1,6 +1,8 @@
 import { fault } from "../error.js";
 import { LIMITS } from "../limits.js";
-import { isObject, type Kind, kindNamed, kindOf, Piece } from "../values/kinds.js";
+import { requireKind } from "../values/classes.js";
+import { isObject, type Kind, kindOf, Piece } from "../values/kinds.js";
+import { findInstance } from "../values/sendable.js";
 
 /**
  * Any storable value as JSON. What has items is `[kind, ...items]`, so a property's name is never
@@ -15,6 +17,24 @@ const BYTES = 2;
 /** Long text and bytes travel in pieces, so that a patch can leave most of them alone. */
 const PIECE_BYTES = 384;
 
+/** Thrown from deep in a walk, which keeps no path. */
+class Unsendable extends Error {}
+
+/** `encode`, with the path of what cannot be sent handed to `refuse`. */
+export function encodeOr(
+  refuse: (found: string) => Error,
+  name: string,
+  value: unknown,
+  depth = 0,
+): Wire {
+  try {
+    return encode(value, depth);
+  } catch (error) {
+    if (!(error instanceof Unsendable)) throw error;
+    throw refuse(findInstance(name, value, () => true) ?? `${name}: it holds a symbol`);
+  }
+}
+
 /** `depth` starts below zero for a list of values, each of which may be as deep as a field. */
 export function encode(value: unknown, depth = 0): Wire {
   if (value === undefined) return [UNDEFINED];
@@ -26,17 +46,14 @@ export function encode(value: unknown, depth = 0): Wire {
   }
   if (value instanceof Piece) return [BYTES, btoa(String.fromCharCode(...value))];
   const kind = kindOf(value);
-  if (!kind) {
-    const what = Object(value).constructor?.name;
-    throw fault("BAD_REQUEST", `Cannot send an instance of ${what}. Send plain data.`);
-  }
+  if (!kind) throw new Unsendable();
   if (isObject(value) && depth >= LIMITS.depth) {
     throw fault("TOO_LARGE", `Cannot send a value nested more than ${LIMITS.depth} levels deep.`);
   }
   const wire: Wire[] = [kind.name];
   for (const item of kind.items(value, PIECE_BYTES)) wire.push(encode(item, depth + 1));
   // An Error's second item is its stack, which is not for the public.
-  if (value instanceof Error) wire[2] = "";
+  if (value instanceof Error && !kind.isClass) wire[2] = "";
   return wire;
 }
 
@@ -49,10 +66,10 @@ export function decodeNode(wire: Wire, decodeItem: (item: Wire) => unknown): unk
   if (tag === UNDEFINED) return undefined;
   if (tag === NUMBER) return Number(text);
   if (tag === BYTES) return Piece.from(atob(text as string), (byte) => byte.charCodeAt(0));
-  const kind = kinds.get(tag) ?? kindNamed(tag as string);
+  const kind = kinds.get(tag) ?? requireKind(String(tag));
   const items = wire.slice(1).map(decodeItem);
   // Only a buffer holds Pieces. Anything else there with a `length` would be given that much memory.
-  if (!kind || items.some((item) => item instanceof Piece !== !!kind.binary)) {
+  if (items.some((item) => item instanceof Piece !== !!kind.binary)) {
     throw new Error("a value is of no known kind");
   }
   kinds.set(tag, kind);

@@ -3,9 +3,10 @@ import { Store } from "../storage/store.js";
 import { Calls } from "./calls/calls.js";
 import { guardContext } from "./calls/context-door.js";
 import { handOut } from "./calls/hand-outs.js";
-import { wrapOwnFunction } from "./calls/method-door.js";
+import { isOwnDoor, wrapOwnFunction } from "./calls/method-door.js";
 import { Operations } from "./calls/operations.js";
 import { Receipts } from "./calls/receipts.js";
+import { Reporter } from "./calls/reporter.js";
 import { markFixedLengthStreams } from "./calls/streams.js";
 import { Activity } from "./commit/activity.js";
 import { Commits } from "./commit/commits.js";
@@ -14,6 +15,7 @@ import { guardStorage } from "./commit/user-storage.js";
 import { extendState } from "./older/hyper-state.js";
 import { PersistHook } from "./older/persist-hook.js";
 import type { Plugin } from "./plugin.js";
+import { Handlers } from "./start/handlers.js";
 import { type Hooks, Lifecycle } from "./start/lifecycle.js";
 import { Loader } from "./start/loading.js";
 import { Members } from "./start/members.js";
@@ -38,6 +40,8 @@ export class Core {
   readonly plugins: Plugin[] = [];
   readonly store: Store;
   readonly activity: Activity;
+  readonly reporter: Reporter;
+  readonly handlers: Handlers;
   readonly members: Members;
   readonly loader: Loader;
   readonly commits: Commits;
@@ -54,7 +58,7 @@ export class Core {
     const { storage } = ctx;
     const store = new Store(ctx);
     const fields = (): Fields => loader.fields;
-    const runHook = (_name: string, work: () => unknown): Promise<unknown> =>
+    const runHook = (work: () => unknown): Promise<unknown> =>
       calls.run({ origin: "object", admission: "none", work: async () => await work() });
 
     const activity: Activity = new Activity({
@@ -65,8 +69,11 @@ export class Core {
     });
     const { running, bursts, entries, markUsed, markAssigned } = activity;
 
+    const reporter = new Reporter(object.constructor);
+    const { report } = reporter;
+    const handlers = new Handlers(object, isOwnDoor);
     const members = new Members(object, ctx, env, (fn, name) =>
-      wrapOwnFunction(fn as never, name, calls),
+      handlers.isLibrarys(name) ? fn : wrapOwnFunction(fn as never, name, calls),
     );
     const migrations = new Migrations(object.constructor, store, storage.sql);
     const state = { store, entries, markUsed, markAssigned };
@@ -81,7 +88,10 @@ export class Core {
       fields: () => (lifecycle.broken ? undefined : loader.fieldsInUse),
       check: (changed) => this.#check(changed),
       failTransaction: (error) => transactions.fail(error),
-      report: console.error,
+      report(error) {
+        console.error(error);
+        report(error, "", "commit");
+      },
     });
     const transactions = new Transactions({ ctx, store, running, commits, fields });
 
@@ -89,7 +99,11 @@ export class Core {
       ? new PersistHook({
           fields: () =>
             loader.isLoaded && lifecycle.isCreated && !store.transaction ? fields() : undefined,
-          persist: () => runHook("persist", () => object.persist()),
+          persist: () =>
+            runHook(() => object.persist()).catch((error) => {
+              console.error(error);
+              report(error, "persist", "commit");
+            }),
         })
       : undefined;
     if (persistHook) plugins.push(persistHook);
@@ -99,6 +113,7 @@ export class Core {
       activity,
       commits,
       transactions,
+      report,
       lifecycle: () => lifecycle,
       receipts: () => this.#openReceipts(),
       handOut: (result, call) => handOut(result, calls, call, isStored),
@@ -108,7 +123,7 @@ export class Core {
 
     const { className } = members;
     const parts = { object, ctx, store, loader, migrations, commits, transactions, plugins };
-    const lifecycle: Lifecycle = new Lifecycle({ ...parts, className, runHook });
+    const lifecycle: Lifecycle = new Lifecycle({ ...parts, className, runHook, report });
 
     markFixedLengthStreams();
     guardContext(ctx, calls, lifecycle);
@@ -126,6 +141,8 @@ export class Core {
     this.ctx = ctx;
     this.store = store;
     this.activity = activity;
+    this.reporter = reporter;
+    this.handlers = handlers;
     this.members = members;
     this.loader = loader;
     this.commits = commits;

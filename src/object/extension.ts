@@ -4,16 +4,18 @@ import type { Field } from "../state/fields/field.js";
 import type { CallPlan } from "./calls/plan.js";
 import { type Core, coreOf } from "./core.js";
 import type { Plugin } from "./plugin.js";
-import type { Options } from "./start/options.js";
+import { route } from "./router.js";
+import type { Options, ReportContext } from "./start/options.js";
 
 // All that a subpath may use of an object. This is not part of the public API.
 
+export { Generated } from "./calls/generators.js";
 export { markAsDoor } from "./calls/method-door.js";
 export { type CallPlan, isThenable, whenDone } from "./calls/plan.js";
 export { isCommitFailure } from "./commit/failures.js";
 export type { AnyFunction, MethodName } from "./data-types.js";
 export type { HANDLE, HIDDEN, Plugin } from "./plugin.js";
-export { errorResponse, type HyperRouter, route } from "./router.js";
+export { errorResponse, type HyperRouter } from "./router.js";
 export { defineHidden, type Internal } from "./start/names.js";
 export type { HyperOptions } from "./start/options.js";
 
@@ -73,6 +75,11 @@ export class Extension {
     return typeof member === "function" && !members.isHandle(member) ? member : undefined;
   }
 
+  /** Whether the platform's calls of this handler reach the library's, directly or through a wrapper. */
+  hasLibraryHandler(name: string): boolean {
+    return this.#core.handlers.isLibrarys(name);
+  }
+
   get isLoaded(): boolean {
     return this.#core.loader.isLoaded;
   }
@@ -118,7 +125,22 @@ export class Extension {
     return this.#core.activity.running.cover(work);
   }
 
+  /** Hands a request to the object's router. */
+  route(request: Request): Promise<Response> {
+    return route(Reflect.get(this.object, "router"), request, this.#core.reporter.report);
+  }
+
+  /** Hands an unexpected failure to `options.report`. */
+  report(error: unknown, member: string, via: ReportContext["via"]): void {
+    this.#core.reporter.report(error, member, via);
+  }
+
   // Storage
+
+  /** Call it before storing a packed value that has a tag. */
+  raiseFormat(): void {
+    this.#core.store.raiseFormat();
+  }
 
   commit(): void {
     this.#core.commits.commit();

@@ -1,7 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Extras, Operation } from "../protocol.js";
 import { portable } from "../state/map/hyper-map.js";
-import { CALLS, markAsDoor, wrapPrototypes } from "./calls/method-door.js";
+import { CALLS, markAsDoor, wrapClassOf } from "./calls/method-door.js";
 import { serve } from "./calls/typed-door.js";
 import { CORE, Core, coreOf } from "./core.js";
 import type { Data, DataOf } from "./data-types.js";
@@ -37,7 +37,7 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
-    wrapPrototypes(Object.getPrototypeOf(this));
+    wrapClassOf(this, ctx);
     const core = new Core(this, ctx, env, this.persist !== HyperDurable.prototype.persist);
     defineHidden(this, CORE, core);
     defineHidden(this, CALLS, core.calls);
@@ -120,7 +120,7 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
 
   /** Hands the request to `router`. */
   override fetch(request: Request): Promise<Response> {
-    return route(this.router, request);
+    return route(this.router, request, coreOf(this).reporter.report);
   }
 
   /** Runs the jobs of a Scheduler. A class with no Scheduler may override it. */

@@ -13,11 +13,16 @@ export function createRouter(): HyperRouter {
 }
 
 /** Hands a request to the router. No answer is a 404, and a throw is an error reply. */
-export async function route(router: HyperRouter, request: Request): Promise<Response> {
+export async function route(
+  router: HyperRouter,
+  request: Request,
+  report: (error: unknown, path: string, via: "route") => void,
+): Promise<Response> {
   try {
     const handle = Object.hasOwn(router, "fetch") ? router.fetch : router.handle;
     return (await (handle as HyperRouter["fetch"])(request)) ?? notFound();
   } catch (error) {
+    report(error, new URL(request.url).pathname, "route");
     return errorResponse(error);
   }
 }

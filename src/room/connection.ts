@@ -1,6 +1,7 @@
 import { fault } from "../error.js";
 import { frameText, MARK, type RoomFrame } from "../live/frames.js";
 import { copy, isObject } from "../values/kinds.js";
+import { pack } from "../values/pack.js";
 import { record } from "../values/snapshot.js";
 import { explain } from "../values/storable.js";
 import { isFilter } from "./filter.js";
@@ -95,7 +96,11 @@ function storable<T>(value: T): T {
   } catch (error) {
     throw explain("connection", value, error);
   }
-  return copy(value);
+  if (pack(value).tag === undefined) return copy(value);
+  throw fault(
+    "UNSTORABLE",
+    "A connection's state and subscriptions hold plain data, and no instance.",
+  );
 }
 
 /** A change in place would be lost at hibernation, so let it throw. */

@@ -1,5 +1,5 @@
 import { checkInteger, fault, publicMessageOf, toHyperError } from "../error.js";
-import { encode, type Wire } from "../live/codec.js";
+import { encode, encodeOr, type Wire } from "../live/codec.js";
 import { ID_PARAM, LIVE_PARAM, type RoomFrame, VERSION } from "../live/frames.js";
 import {
   type CallPlan,
@@ -12,6 +12,7 @@ import {
 } from "../object/extension.js";
 import { toWire } from "../protocol.js";
 import { PREFIX } from "../storage/layout.js";
+import { unsendableResult } from "../values/sendable.js";
 import { asCaller, callContext } from "./caller.js";
 import { closeFor, FLOOD, MALFORMED, TOO_LARGE } from "./closing.js";
 import {
@@ -78,6 +79,10 @@ export class Host implements Plugin {
     return id.name ?? ((core.isLoaded && (core.managedFields("Names")[NAME] as string)) || `${id}`);
   }
 
+  route(request: Request): Promise<Response> {
+    return this.#core.route(request);
+  }
+
   get #limits(): Required<Pick<RoomOptions, "messageBytes" | "messagesPerSecond">> {
     return { ...ROOM_LIMITS, ...this.#core.options };
   }
@@ -120,7 +125,7 @@ export class Host implements Plugin {
   }
 
   /** Runs a hook that has no caller to fail, and hands what it throws to `onError`. */
-  async notify(connection: Connection, hook: () => unknown): Promise<void> {
+  async notify(connection: Connection, name: string, hook: () => unknown): Promise<void> {
     let entered = false;
     try {
       await this.#enter(() => {
@@ -130,16 +135,18 @@ export class Host implements Plugin {
     } catch (error) {
       // A room that cannot start would otherwise swallow every message.
       if (!entered) closeFor(connection, error);
-      if (!this.#core.notCreated) await this.report(connection, error);
+      if (!this.#core.notCreated) await this.report(connection, error, name);
     }
   }
 
-  async report(connection: Connection, error: unknown): Promise<void> {
+  async report(connection: Connection, error: unknown, member: string): Promise<void> {
+    this.#core.report(error, member, "room");
     // A call that is running may be waiting for this one.
     const plan = { origin: "object", admission: "at once" } as const;
-    await this.#enter(() => this.#room.onError(connection, error), plan).catch((failure) =>
-      console.error(error, failure),
-    );
+    await this.#enter(() => this.#room.onError(connection, error), plan).catch((failure) => {
+      if (failure !== error) this.#core.report(failure, "onError", "room");
+      console.error(error, failure);
+    });
   }
 
   async fetch(request: Request): Promise<Response> {
@@ -149,6 +156,8 @@ export class Host implements Plugin {
       const answer = () => answerProbe(request) ?? this.#room.onRequest(request);
       return await this.#enter(answer, { admission: "at once", handsOut: true });
     } catch (error) {
+      if (upgrade) this.#core.report(error, "onConnect", "room");
+      else this.#core.report(error, new URL(request.url).pathname, "route");
       return upgrade && isLive(request) ? refuseLive(request, error) : errorResponse(error);
     }
   }
@@ -198,7 +207,7 @@ export class Host implements Plugin {
         : error;
       if (!accepted) throw refusal;
       closeFor(server, refusal);
-      await this.report(connection, error);
+      await this.report(connection, error, "onConnect");
     }
     return upgraded(client, protocol);
   }
@@ -222,7 +231,9 @@ export class Host implements Plugin {
       return closeFor(connection, fault("BAD_REQUEST", text), MALFORMED);
     }
     if (frame[0] === "message") {
-      return await this.notify(connection, () => this.#room.onMessage(connection, frame[1]));
+      return await this.notify(connection, "onMessage", () =>
+        this.#room.onMessage(connection, frame[1]),
+      );
     }
     const [, id, method, args] = frame;
     let reply: RoomFrame;
@@ -233,6 +244,7 @@ export class Host implements Plugin {
         (await this.#enter(() => this.#call(connection, method, args))) as Wire,
       ];
     } catch (error) {
+      this.#core.report(error, method, "room");
       reply = ["error", id, encodeError(error)];
     }
     // This follows the commit, so it leaves after the patch, and once both are durable.
@@ -248,7 +260,9 @@ export class Host implements Plugin {
     return whenDone(this.#room.onCall(connection, method, args), (verdict) => {
       if (verdict === false) throw fault("FORBIDDEN", `The room refused this call of ${method}.`);
       return asCaller(this.calls, connection, () =>
-        whenDone(core.perform(["call", method, args]), encode),
+        whenDone(core.perform(["call", method, args]), (result) =>
+          encodeOr(unsendableResult, `${method}()`, result),
+        ),
       );
     });
   }

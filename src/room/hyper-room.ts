@@ -1,4 +1,4 @@
-import { defineHidden, type HIDDEN, isThenable, markAsDoor, route } from "../object/extension.js";
+import { defineHidden, type HIDDEN, isThenable, markAsDoor } from "../object/extension.js";
 import { HyperDurable } from "../object/hyper-durable.js";
 import { finishClosing } from "./closing.js";
 import {
@@ -91,7 +91,7 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
 
   /** Answers a request that is not a WebSocket. By default `router` does. */
   onRequest(request: Request): Awaitable<Response> {
-    return route(this.router, request);
+    return hostOf(this).route(request);
   }
 
   /** Runs before each call from a live client. To refuse the call, return false or throw. */
@@ -146,7 +146,7 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
         sendMessage([connection], message);
         sent++;
       } catch (error) {
-        await hostOf(this).report(connection, error);
+        await hostOf(this).report(connection, error, "onPublish");
       }
     };
     const deliveries = this.getConnections().flatMap((connection) =>
@@ -175,11 +175,13 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
   ): Promise<void> {
     const connection = connectionOf(socket);
     finishClosing(socket, code, reason);
-    return hostOf(this).notify(connection, () => this.onClose(connection, code, reason, wasClean));
+    return hostOf(this).notify(connection, "onClose", () =>
+      this.onClose(connection, code, reason, wasClean),
+    );
   }
 
   override async webSocketError(socket: WebSocket, error: unknown): Promise<void> {
-    await hostOf(this).report(connectionOf(socket), error);
+    await hostOf(this).report(connectionOf(socket), error, "webSocketError");
     // The platform sends no close event after an error.
     await this.webSocketClose(socket, 1006, "", false);
   }

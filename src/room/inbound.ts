@@ -57,7 +57,7 @@ function decodeChecked(wire: Wire, depth: number): unknown {
     throw new Error(`one is nested more than ${argumentDepth} levels deep`);
   const [kind, ...items] = wire;
   // A few bytes could claim a length of billions, take long to parse, or capture the room's stack.
-  if (/SparseArray|RegExp|Error/.test(kind as string)) {
+  if (/^(SparseArray|RegExp|\w*Error)$/.test(kind as string)) {
     throw new Error("one has an Error, a RegExp or an array with holes");
   }
   if (kind === "BigInt" && (items.some(isObject) || items.join("").length > bigintDigits)) {

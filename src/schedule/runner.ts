@@ -1,8 +1,7 @@
 import { checkInteger, fault } from "../error.js";
 import { type CallPlan, type Extension, whenDone } from "../object/extension.js";
-import { copy } from "../values/kinds.js";
 import { JOB_LIMITS } from "./limits.js";
-import { type JobRecord, type Timetable, toJob } from "./timetable.js";
+import { argumentsOf, type JobRecord, type Timetable, toJob } from "./timetable.js";
 import type { Job, SchedulerOptions } from "./types.js";
 import { nextTime, repeatAlike } from "./when.js";
 
@@ -94,7 +93,9 @@ export class Runner {
 
     if (isSpent) {
       const message = "The object was reset or ran out of time or memory while this job ran.";
-      return await this.#giveUp(job, fault("PLATFORM", message), current);
+      const error = fault("PLATFORM", message);
+      owner.report(error, job.method, "job");
+      return await this.#giveUp(job, error, current);
     }
     if (afterCrash) await owner.durable();
     if (!owner.read(current)) return;
@@ -108,6 +109,7 @@ export class Runner {
         return this.#atomic.includes(job.method) ? owner.transaction(work) : work();
       });
     } catch (error) {
+      owner.report(error, job.method, "job");
       const failed = { ...job, failures: job.failures + 1 };
       const now = current();
       if (!now || failed.failures > this.#retries) await this.#giveUp(failed, error, current);
@@ -119,9 +121,10 @@ export class Runner {
     return this.#owner.run({ origin: "outside", admission: "at once", repeatable: true, work });
   }
 
-  #callMethod({ method: name, args }: JobRecord): unknown {
+  #callMethod(job: JobRecord): unknown {
+    const name = job.method;
     const method = this.#owner.method(name);
-    if (method) return method.apply(this.#owner.object, copy(args));
+    if (method) return method.apply(this.#owner.object, argumentsOf(job));
     throw fault("NOT_A_METHOD", `${this.#owner.className} no longer has the method ${name}.`);
   }
 
@@ -154,6 +157,7 @@ export class Runner {
       await this.#record(() => this.#onFailure(toJob(job), error));
     } catch (hookError) {
       log(toJob(job), error);
+      this.#owner.report(hookError, "onFailure", "job");
       console.error("The Scheduler's onFailure failed too:", hookError);
     }
     await this.#record(() => this.#finish(current()));

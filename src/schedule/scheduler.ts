@@ -1,12 +1,13 @@
 import { checkInteger, fault } from "../error.js";
 import { type Extension, extend, type HANDLE, type MethodName } from "../object/extension.js";
 import { copy } from "../values/kinds.js";
+import { pack } from "../values/pack.js";
 import { isEqual, type Snapshot, snapshotOf } from "../values/snapshot.js";
 import { explain } from "../values/storable.js";
 import { Alarm } from "./alarm.js";
 import { JOB_LIMITS } from "./limits.js";
 import { Runner } from "./runner.js";
-import { checkSoleOwner, markBaseAlarm } from "./sole-owner.js";
+import { checkSoleOwner } from "./sole-owner.js";
 import { JOBS, type JobRecord, Timetable, toJob } from "./timetable.js";
 import type { ArgumentsOf, Job, Mirror, SchedulerOptions, When } from "./types.js";
 import { checkWhen, firstTime, refusal, repeatAlike } from "./when.js";
@@ -45,7 +46,6 @@ export class Scheduler<Owner extends object = object> {
     this.#extension = extension;
     this.#timetable = timetable;
     this.#alarm = alarm;
-    markBaseAlarm(owner);
     extension.use({
       handles: [this],
       fields: { [JOBS]: timetable.empty() },
@@ -89,7 +89,8 @@ export class Scheduler<Owner extends object = object> {
     const kept = old && repeatAlike(old.when, when) ? old : undefined;
     const due = kept?.due ?? firstTime(name, when);
     const { at = Math.ceil(due), failures = 0 } = kept ?? {};
-    const job = { name, when, method, args, due, at, failures };
+    const { value, tag } = pack(args);
+    const job = { name, when, method, args: value, due, at, failures, ...(tag && { tag }) };
     const snapshot = checkStorable(job);
     if (!(kept && isEqual([kept], snapshot))) this.#timetable.put(copy(job));
   }

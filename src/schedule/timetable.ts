@@ -1,7 +1,9 @@
 import type { Extension } from "../object/extension.js";
 import { HyperMap, SHELF } from "../state/map/hyper-map.js";
 import { PREFIX } from "../storage/layout.js";
+import { decoding } from "../values/classes.js";
 import { copy } from "../values/kinds.js";
+import { unpack } from "../values/pack.js";
 import type { Job, When } from "./types.js";
 
 // docs/jobs.md describes this layout. Later releases must read it.
@@ -18,7 +20,9 @@ export interface JobRecord {
   readonly name: string;
   readonly when: When;
   readonly method: string;
+  /** Packed, so that a class which is no longer registered fails its job and no other. */
   readonly args: unknown[];
+  readonly tag?: string;
   /** When this run was first due, which is where `every` counts from. */
   readonly due: number;
   /** When to run it: `due` rounded up, or the time of a retry. */
@@ -26,8 +30,22 @@ export interface JobRecord {
   readonly failures: number;
 }
 
-export function toJob({ name, when, method, args, at, failures }: JobRecord): Job {
-  return { name, when: copy(when), method, args: copy(args), next: new Date(at), failures };
+export function argumentsOf({ name, args, tag }: JobRecord): unknown[] {
+  return decoding(`Cannot run the job ${JSON.stringify(name)}`, () =>
+    unpack({ value: copy(args), tag }),
+  );
+}
+
+export function toJob(job: JobRecord): Job {
+  const { name, when, method, at, failures } = job;
+  let args: unknown[];
+  try {
+    args = argumentsOf(job);
+  } catch {
+    // The job must still be listed, and reported when it fails.
+    args = copy(job.args);
+  }
+  return { name, when: copy(when), method, args, next: new Date(at), failures };
 }
 
 type Rows = Map<string, string | JobRecord> | HyperMap<string, string | JobRecord>;
@@ -69,6 +87,7 @@ export class Timetable {
       key = `${BY_TIME}${digits(job.at)}:${digits(this.#serial)}`;
     } while (rows.has(key));
     this.delete(job.name);
+    if (job.tag) this.#owner.raiseFormat();
     rows.set(BY_NAME + job.name, key);
     rows.set(key, job);
   }

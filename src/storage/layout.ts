@@ -3,7 +3,10 @@ import { LIMITS } from "../limits.js";
 
 // Where everything is stored. docs/format.md describes the same layout for readers of the data.
 
-export const FORMAT = 1;
+/** What an object's data has until it stores an instance of a registered class. */
+export const FIRST_FORMAT = 1;
+/** The newest that this release reads: the first, with instances. */
+export const FORMAT = 2;
 
 /** Starts every key of the library's but `persisted`. */
 export const PREFIX = "__hyper:";
@@ -38,6 +41,16 @@ export interface PageRow {
   id: number;
   count: number;
   items: unknown[];
+  /** Marks the instances among the items. */
+  tag?: string;
+}
+
+/** A small field that holds instances. */
+export interface PackedRow {
+  [KIND]: "Packed";
+  size: number;
+  tag: string;
+  value: unknown;
 }
 
 /** A large value, as the ids of its pages and of the indexes of its large items. */
@@ -55,7 +68,7 @@ export interface MapRow {
   entries: number;
 }
 
-export function isMarked(row: unknown): row is IndexRow | MapRow {
+export function isMarked(row: unknown): row is IndexRow | MapRow | PackedRow {
   return typeof row === "object" && row !== null && Object.hasOwn(row, KIND);
 }
 

@@ -1,6 +1,14 @@
 import { fault } from "../error.js";
 import { type Backend, hasSqlite, keyValueBackend, type Rows, sqliteBackend } from "./backend.js";
-import { DURABLE_UTILS_KEY, FORMAT, fieldKey, META_KEY, type Meta, NAMES_KEY } from "./layout.js";
+import {
+  DURABLE_UTILS_KEY,
+  FIRST_FORMAT,
+  FORMAT,
+  fieldKey,
+  META_KEY,
+  type Meta,
+  NAMES_KEY,
+} from "./layout.js";
 import { native } from "./native.js";
 
 /** The tables of SQLite, of the platform, and of its local simulator. */
@@ -14,6 +22,9 @@ export class Write implements Rows {
   readonly rows = new Map<string, unknown>();
   readonly drops: string[] = [];
   readonly updates: [target: object, changes: object][] = [];
+
+  /** Whether a row holds an instance, which an older release would misread. */
+  hasInstance = false;
 
   /** Grows with every change to storage. */
   get count(): number {
@@ -34,7 +45,7 @@ export class Store {
   /** The stored fields. Undefined until the object stores that list for the first time. */
   names: ReadonlySet<string> | undefined;
   /** Replace it to change it: the next write stores it. */
-  meta: Meta = { format: FORMAT };
+  meta: Meta = { format: FIRST_FORMAT };
   storedMeta: Meta | undefined;
   /** While one of the library's transactions is open: how to take back each `assign`. */
   #undo: (() => unknown)[] | undefined;
@@ -145,6 +156,7 @@ export class Store {
 
   write(write: Write): void {
     if (write.count > 0) {
+      if (write.hasInstance) this.raiseFormat();
       if (this.meta !== this.storedMeta) {
         write.rows.set(META_KEY, this.meta);
         write.update<Store>(this, { storedMeta: this.meta });
@@ -164,6 +176,12 @@ export class Store {
     this.#journal?.push(write);
   }
 
+  /** Has the next write store a format that releases without registered classes refuse. */
+  raiseFormat(): void {
+    if (this.meta.format < FORMAT)
+      this.assign<Store>(this, { meta: { ...this.meta, format: FORMAT } });
+  }
+
   /** Stores the format and the migration mark, unless they are stored as they are. */
   writeMeta(): void {
     if (this.meta === this.storedMeta) return;
@@ -175,7 +193,7 @@ export class Store {
   /** After a `deleteAll` that failed: whatever data is left still has had these migrations. */
   restoreMeta(meta: Meta): void {
     this.meta = meta;
-    if (meta.migrated !== undefined || meta.shape !== undefined) this.writeMeta();
+    if (Object.keys(meta).length > 1 || meta.format > FIRST_FORMAT) this.writeMeta();
   }
 
   /** Changes bookkeeping that has to go back if an open transaction does. */
@@ -213,7 +231,7 @@ export class Store {
     const alarmWrites = this.#alarmWrites;
     this.backend.forget?.();
     this.names = this.storedMeta = undefined;
-    this.meta = { format: FORMAT };
+    this.meta = { format: FIRST_FORMAT };
     await this.storage.deleteAll();
     // Before compatibility date 2026-02-24 that leaves the alarm. It goes last, since whatever
     // survives a failure still needs it.

@@ -1,17 +1,15 @@
-import {
-  fault,
-  type HyperError,
-  messageOf,
-  NO_ALARM_IN_FACET,
-  SCHEDULER_IN_FACET,
-  toHyperError,
-} from "../error.js";
-import { type Envelope, type Extras, fromWire, type Step, THROWN_IN_BLOCK } from "../protocol.js";
+import { fault, type HyperError } from "../error.js";
+import { type Envelope, type Extras, onlyReads, type Step, stepsOf } from "../protocol.js";
+import { anyRegistered } from "../values/classes.js";
 import { copyMessage } from "../values/kinds.js";
+import { pack } from "../values/pack.js";
+import { findInstance, isRefusedByRpc, unsendableArgument } from "../values/sendable.js";
 import { MessageOrder } from "./message-order.js";
 import { asPlainCall, isUnknownOperation, namesMethod } from "./named-methods.js";
 import type { Pending } from "./pending.js";
-import { answered, type RetryOptions, retry } from "./retry.js";
+import { pipelined } from "./pipeline.js";
+import { open, platformError } from "./results.js";
+import { isRetryable, type RetryOptions, retry } from "./retry.js";
 
 /** As much of the platform's stub as the library uses. */
 interface NativeStub {
@@ -25,6 +23,9 @@ export interface Mode {
   readonly once?: string;
   readonly retry?: RetryOptions;
 }
+
+const CURRENT: Extras = { current: true };
+const IN_ENVELOPE = ["value"];
 
 /** The way to one object, shared by a stub and all that derive from it. */
 export class Link {
@@ -62,12 +63,30 @@ export class Link {
     }
   }
 
+  /** `send`, with a promise that has the members of the result. */
+  call(step: Step, mode: Mode): Promise<unknown> {
+    // A message that may be sent again has no one promise of the platform's to stand for it.
+    if (mode.once !== undefined || mode.retry || namesMethod(step) || this.#order.mustWait) {
+      return pipelined(this.send(step, mode));
+    }
+    const sent = { promise: undefined as unknown, path: IN_ENVELOPE };
+    const result = this.#attempt(step, mode.init ? { ...CURRENT, init: mode.init } : CURRENT, sent);
+    return pipelined(result, sent.promise ? sent : undefined);
+  }
+
   send(step: Step, { init, once, retry: options }: Mode): Promise<unknown> {
-    const extras: Extras = {};
+    const extras: Extras = { ...CURRENT };
     if (init) extras.init = init;
     if (once !== undefined) extras.once = once;
     else if (options) Object.assign(extras, { once: crypto.randomUUID(), unique: true });
-    if (extras.once === undefined) return this.#inOrder(step, extras);
+    if (extras.once === undefined) {
+      const first = this.#inOrder(step, extras);
+      if (!stepsOf(step).every(isRepeatable)) return first;
+      // A stub that was kept while its object was reset finds out only now.
+      return first.catch((error) =>
+        isRetryable(error) ? this.#inOrder(step, extras) : Promise.reject(error),
+      );
+    }
     // Every try must send the arguments as they are now.
     const message = copyMessage([step, extras] as const);
     return retry(() => this.#inOrder(...message), options);
@@ -88,7 +107,7 @@ export class Link {
     const sent = this.#attempt(step, extras).then(
       (reply) => ({ reply }),
       async (error) => {
-        if (!isUnknownOperation(error)) throw error;
+        if (!isUnknownOperation(error, "method")) throw error;
         return { reply: this.#attempt(await asPlainCall(step, read), extras) };
       },
     );
@@ -96,27 +115,33 @@ export class Link {
     return sent.then(({ reply }) => reply);
   }
 
-  async #attempt([op, key, args]: Step, extras: Extras): Promise<unknown> {
+  /** Sends one message. `sent` is given the platform's promise of its answer. */
+  async #attempt(step: Step, extras: Extras, sent?: { promise: unknown }): Promise<unknown> {
     let native: NativeStub | undefined;
     let envelope: Envelope;
+    const [[op, key, args], rest] = anyRegistered() ? packed(step, extras) : [step, extras];
     try {
       native = this.native;
+      const promise = native.__hyper(op, key, args, rest);
+      // A wrapper of the stub may give an ordinary promise, which has no pipelining.
+      if (sent && typeof promise === "function") sent.promise = promise;
       // `await` subscribes to an RPC promise a microtask late. At older compatibility dates, one
       // that fails at once would be reported as an unhandled rejection.
-      envelope = await native.__hyper(op, key, args, extras).then((answer) => answer);
+      envelope = await promise.then((answer) => answer);
     } catch (thrown) {
       this.#failed(native, thrown);
-      throw platformError(thrown);
+      throw refusedArgument(step, extras, thrown) ?? platformError(thrown);
     }
-    if (Object(envelope) !== envelope) return envelope;
-    if ("value" in envelope) return envelope.value;
-    const error = fromWire(envelope.error);
-    error.remote = true;
-    if (envelope.lost) {
-      this.#failed(native, error);
-      Object.assign(error, { code: "PLATFORM", retryable: true });
-    } else answered.add(error);
-    throw error;
+    try {
+      return open(envelope);
+    } catch (error) {
+      if (isRetryable(error)) this.#failed(native, error);
+      if (op !== "packed" || !isUnknownOperation(error, op)) throw error;
+      throw fault(
+        "UNKNOWN_CLASS",
+        "Cannot send an instance: the object's hyper-durable is too old for registerClass.",
+      );
+    }
   }
 
   #failed(native: NativeStub | undefined, error: unknown): void {
@@ -127,15 +152,27 @@ export class Link {
   }
 }
 
-/** What the platform's stub threw, as a HyperError. */
-function platformError(cause: unknown): HyperError {
-  const message = messageOf(cause);
-  if (/implement.*__hyper/.test(message)) {
-    return fault("BAD_CONFIG", "This object's class does not extend HyperDurable.", { cause });
+function isRepeatable(step: Step): boolean {
+  // A `sync` on the next instance would vouch for writes that the last one may have lost.
+  return onlyReads(step) && !(step[0] === "storage" && step[1] === "sync");
+}
+
+function packed(step: Step, extras: Extras): [Step, Extras] {
+  const { init, ...rest } = extras;
+  if (!init && step[2].every((arg) => Object(arg) !== arg)) return [step, extras];
+  const { value, tag } = pack([step, init]);
+  return tag === undefined ? [step, extras] : [["packed", tag, value], rest];
+}
+
+function refusedArgument(step: Step, { init }: Extras, thrown: unknown): HyperError | undefined {
+  if (Object(thrown).name !== "DataCloneError") return undefined;
+  const lists = stepsOf(step).map(([, key, args]): [string, unknown] => [
+    `${key}'s arguments`,
+    args,
+  ]);
+  for (const [name, args] of [...lists, ["$init's arguments", init] as const]) {
+    const found = findInstance(name, args, isRefusedByRpc);
+    if (found) return unsendableArgument(found);
   }
-  if (NO_ALARM_IN_FACET.test(message)) return fault("BAD_CONFIG", SCHEDULER_IN_FACET, { cause });
-  const byUser = message.endsWith(THROWN_IN_BLOCK);
-  const error = toHyperError(cause, byUser ? "THROWN" : "PLATFORM");
-  if (byUser) answered.add(error);
-  return error;
+  return undefined;
 }

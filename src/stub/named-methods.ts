@@ -1,5 +1,5 @@
 import { HyperError } from "../error.js";
-import type { Step } from "../protocol.js";
+import { type Step, stepsOf } from "../protocol.js";
 
 // `setX(value)` sets the field `x` of an object that has no such method. During a deploy that can be
 // an object with older code, so a stub that knows the name as a method sends `method` and not
@@ -11,16 +11,12 @@ export function callStep(name: string, args: unknown[], isMethod: (name: string)
   return [looksLikeSetter && isMethod(name) ? "method" : "call", name, args];
 }
 
-function stepsOf(step: Step): Step[] {
-  return step[0] === "batch" ? (step[2] as Step[]) : [step];
-}
-
 export function namesMethod(step: Step): boolean {
   return step[0] === "method" || (step[0] === "batch" && stepsOf(step).some(namesMethod));
 }
 
-export function isUnknownOperation(error: unknown): boolean {
-  const refusal = 'Unknown operation method: use "get", "set" or "call"';
+export function isUnknownOperation(error: unknown, op: string): boolean {
+  const refusal = `Unknown operation ${op}: use "get", "set" or "call"`;
   return error instanceof HyperError && error.code === "BAD_REQUEST" && error.message === refusal;
 }
 

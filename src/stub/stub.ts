@@ -6,13 +6,10 @@ import type { Link, Mode } from "./link.js";
 import { callStep } from "./named-methods.js";
 import { awaitable, Pending } from "./pending.js";
 import { checkRetry, type RetryOptions } from "./retry.js";
-import { type Members, storageSurface, surface } from "./surface.js";
+import { type Members, PROBES, storageSurface, surface } from "./surface.js";
 
 /** Whether the stub's class is known to have a method of this name. */
 export type IsMethod = (name: string) => boolean;
-
-/** Names that test runners and loggers try on any object. */
-const PROBES = /^(@@|asymmetricMatch$|nodeType$|tagName$|hasAttribute$|inspect$|_isMockFunction$)/;
 
 /** The Proxy behind `HyperStub`. */
 export function createStub(link: Link, isMethod: IsMethod, mode: Mode = {}): object {
@@ -78,7 +75,8 @@ class Stub implements Members {
     if (mayBeRead) undecided.add(read);
     return awaitable((...args: unknown[]) => {
       if (mayBeRead) undecided.delete(read);
-      return this.#send(callStep(name, args, this.#isMethod));
+      this.#link.sendEarlierReads();
+      return this.#link.call(callStep(name, args, this.#isMethod), this.#mode);
     }, read);
   }
 

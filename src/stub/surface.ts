@@ -1,6 +1,10 @@
 import { fault } from "../error.js";
 import { STORAGE_METHODS, type Step } from "../protocol.js";
 
+/** Names that test runners and loggers try on any object. */
+export const PROBES: RegExp =
+  /^(@@|asymmetricMatch$|nodeType$|tagName$|hasAttribute$|inspect$|_isMockFunction$)/;
+
 /** Says what each name on a Proxy stands for. */
 export interface Members {
   member(name: string): unknown;

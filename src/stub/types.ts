@@ -12,8 +12,65 @@ import type { RetryOptions } from "./retry.js";
 /** The instance type, given either it or `typeof` the class. */
 export type InstanceOf<T> = T extends abstract new (...args: never[]) => infer I ? I : T;
 
-/** A value as the caller gets it: RPC turns a function or an RpcTarget into a stub. */
-type Remote<V> = IsAny<V> extends true ? V : V extends Rpc.Stubable ? Rpc.Stub<V> : Portable<V>;
+/** What RPC turns into a stub. Only a plain object's functions count, since an instance's are methods. */
+type HoldsStub<V, Depth extends unknown[] = []> = Depth["length"] extends 5
+  ? false
+  : IsAny<V> extends true
+    ? false
+    : V extends Rpc.Stubable
+      ? true
+      : V extends
+            | ReadonlyMap<unknown, infer Item>
+            | ReadonlySet<infer Item>
+            | readonly (infer Item)[]
+        ? HoldsStub<Item, [...Depth, 0]>
+        : V extends Record<string, unknown>
+          ? HoldsStub<V[keyof V & string], [...Depth, 0]>
+          : V extends object
+            ? [Extract<V[keyof V & string], AnyFunction>] extends [never]
+              ? HoldsStub<V[keyof V & string], [...Depth, 0]>
+              : false
+            : false;
+
+/** `V` with a stub for each function and RpcTarget in it. What holds none stays as it is. */
+type WithStubs<V> =
+  true extends HoldsStub<V>
+    ? V extends Rpc.Stubable
+      ? Rpc.Stub<V>
+      : V extends Map<infer K, infer Item>
+        ? Map<K, WithStubs<Item>>
+        : V extends Set<infer Item>
+          ? Set<WithStubs<Item>>
+          : true extends HoldsStub<V>
+            ? { [K in keyof V]: K extends symbol ? V[K] : WithStubs<V[K]> }
+            : V
+    : V;
+
+/** What an async generator method gives. Leaving a `for await` over it ends the generator. */
+export type RemoteItems<Item> = AsyncIterableIterator<Item> & Disposable;
+
+/** A value as the caller gets it. One that holds stubs is disposable, which lets its object sleep. */
+type Remote<V> =
+  IsAny<V> extends true
+    ? V
+    : V extends Rpc.Stubable
+      ? Rpc.Stub<V>
+      : V extends AsyncGenerator<infer Item, unknown, never>
+        ? RemoteItems<WithStubs<Portable<Item>>>
+        : true extends HoldsStub<V>
+          ? WithStubs<V> & Disposable
+          : Portable<V>;
+
+/** The stubs in a result, which can be called before it has come. */
+type Pipeline<V> = [V] extends [Rpc.RpcTargetBranded]
+  ? Rpc.Provider<V, keyof Promise<unknown> & string>
+  : [V] extends [readonly unknown[] | AnyFunction]
+    ? unknown
+    : {
+        readonly [K in keyof V & string as true extends HoldsStub<V[K]>
+          ? K
+          : never]: V[K] extends AnyFunction ? Rpc.Provider<V[K]> : Pipeline<V[K]>;
+      };
 
 /** What a method resolves to on the stub: nothing becomes `null`. */
 export type Reply<R> = IsAny<R> extends true ? R : R extends void ? null : Remote<R>;
@@ -42,8 +99,14 @@ interface Delivery<V> {
 
 type By = keyof Delivery<unknown>;
 
+type Called<R, How extends By> = How extends "stub"
+  ? true extends HoldsStub<R>
+    ? Promise<Reply<R>> & Pipeline<R> & Disposable
+    : Promise<Reply<R>>
+  : BatchStep<Reply<R>>;
+
 type Method<F, How extends By> = F extends (...args: infer Args) => infer R
-  ? (...args: Args) => Delivery<Reply<Awaited<R>>>[How]
+  ? (...args: Args) => Called<Awaited<R>, How>
   : never;
 
 /** The class's fields, setters and methods. */

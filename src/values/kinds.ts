@@ -14,6 +14,8 @@ export interface Kind<T = unknown> {
   readonly keeps?: readonly string[];
   /** Its items are Pieces. */
   readonly binary?: boolean;
+  /** A registered class, whose one item is made anew each time and so has no identity. */
+  readonly isClass?: boolean;
   /** What an empty one counts toward the size limits, if more than most. */
   readonly weight?: number;
 }
@@ -270,6 +272,16 @@ export function kindOf(value: unknown): Kind | undefined {
   if (prototype === Array.prototype) return isDense(value as unknown[]) ? ARRAY : SPARSE_ARRAY;
   // Fake timers in a test put a subclass in Date's place.
   return prototype === Date.prototype ? DATE : BY_PROTOTYPE.get(prototype);
+}
+
+/** Adds a row to the table, for a registered class. */
+export function addKind(prototype: object, kind: Kind): void {
+  BY_PROTOTYPE.set(prototype, kind);
+}
+
+export function kindOfPrototype(prototype: object): Kind | undefined {
+  if (prototype === Object.prototype) return OBJECT;
+  return prototype === Array.prototype ? ARRAY : BY_PROTOTYPE.get(prototype);
 }
 
 export function kindNamed(name: string): Kind | undefined {

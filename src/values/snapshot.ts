@@ -1,7 +1,9 @@
+import { anyRegistered } from "./classes.js";
 import {
   ARRAY,
   addProperty,
   DATE,
+  equalsCopy,
   isDense,
   isObject,
   type Kind,
@@ -11,6 +13,7 @@ import {
   sameBytes,
   strayKey,
 } from "./kinds.js";
+import { type Packed, USUAL_TAG, unusualTag } from "./pack.js";
 import { Seal, type SealedRun } from "./seal.js";
 import { droppedKey, Flaw, storableKind } from "./storable.js";
 
@@ -173,7 +176,11 @@ function matchAny(value: unknown, kind: Kind, snapshot: Snapshot, at: number): n
     return matchProperties(value as Record<string, unknown>, snapshot, at + 2);
   }
   if (strayKey(value as object, kind) !== undefined) return -1;
-  return matchItems(kind.items(value), snapshot, at + 2);
+  if (!kind.isClass) return matchItems(kind.items(value), snapshot, at + 2);
+  const wasReplaced = replaced;
+  const next = matchItems(kind.items(value), snapshot, at + 2);
+  replaced = wasReplaced;
+  return next;
 }
 
 /** Compares the objects at the slots `from + open[i]`, which are still in their frozen parents. */
@@ -239,7 +246,7 @@ function isSamePrimitive(a: unknown, b: unknown): boolean {
 }
 
 /** The recorded values: the same objects put back `inPlace`, or new ones. */
-function replay(snapshot: Snapshot, inPlace: boolean): unknown[] {
+function replay(snapshot: Snapshot, inPlace: boolean, tag?: string): unknown[] {
   let at = 0;
   const next = (): unknown => {
     const value = snapshot[at++];
@@ -257,6 +264,7 @@ function replay(snapshot: Snapshot, inPlace: boolean): unknown[] {
     const items: unknown[] = [];
     for (; left > 0; left--) items.push(next());
     if (inPlace) return putBack(value, kind, items);
+    if (kind.isClass) return [tag, kind.name, items[0]];
     return kind === ARRAY ? items : kind.build(items);
   };
   const values: unknown[] = [];
@@ -265,8 +273,19 @@ function replay(snapshot: Snapshot, inPlace: boolean): unknown[] {
 }
 
 /** Copies of the recorded values that share nothing and hold no Proxy, so storage cannot refuse them. */
-export function rebuild(snapshot: Snapshot): unknown[] {
-  return replay(snapshot, false);
+export function rebuild(snapshot: Snapshot): Packed<unknown[]> {
+  if (!anyRegistered() || !hasInstance(snapshot)) return { value: replay(snapshot, false) };
+  const tag = snapshot.includes(USUAL_TAG) ? unusualTag() : USUAL_TAG;
+  return { value: replay(snapshot, false, tag), tag };
+}
+
+function hasInstance(snapshot: Snapshot): boolean {
+  for (let at = 0; at < snapshot.length; at++) {
+    if (!isObject(snapshot[at])) continue;
+    const kind = snapshot[++at] as Kind | undefined;
+    if (kind?.isClass) return true;
+  }
+  return false;
 }
 
 /** Puts every object in the snapshot back as it was, and returns the recorded values. */
@@ -296,5 +315,6 @@ function holds(value: object, kind: Kind, items: readonly unknown[]): boolean {
   if (kind.binary || kindOf(value) !== kind) return false;
   if ((kind === OBJECT ? droppedKey(value) : strayKey(value, kind)) !== undefined) return false;
   const current = kind.items(value);
+  if (kind.isClass) return equalsCopy(current[0], items[0]);
   return current.length === items.length && current.every((item, at) => Object.is(item, items[at]));
 }

@@ -14,14 +14,19 @@ export function storableKind(value: unknown, depth: number): Kind {
     if (Reflect.get(value, Symbol.toStringTag) === "HyperMap") {
       throw new Flaw("it is a HyperMap, which must be a field itself");
     }
-    const name = Object.getPrototypeOf(value).constructor?.name || "a class";
-    throw new Flaw(`it is an instance of ${name}, and storage would drop its methods`);
+    throw new Flaw(
+      `it is an instance of ${classNameOf(value)}, and storage would drop its methods`,
+    );
   }
   if (!isObject(value)) return kind;
   if (depth >= LIMITS.depth) throw new Flaw(`it is nested more than ${LIMITS.depth} levels deep`);
   const stray = kind === OBJECT ? droppedKey(value) : strayKey(value, kind);
   if (stray !== undefined) throw new Flaw(`storage would drop its property ${String(stray)}`);
   return kind;
+}
+
+export function classNameOf(value: object): string {
+  return value.constructor?.name || "a class";
 }
 
 const lookUpGetter = Reflect.get(Object.prototype, "__lookupGetter__") as (key: string) => unknown;
@@ -42,7 +47,7 @@ export function explain(path: string, value: unknown, thrown: unknown): HyperErr
   if (!flaw && thrown instanceof HyperError) return thrown;
   return fault(
     "UNSTORABLE",
-    `Cannot store ${flaw ?? `${path}: ${messageOf(thrown)}`}. Store plain data, or keep it out of storage with a #private field or \`options.transient\`.`,
+    `Cannot store ${flaw ?? `${path}: ${messageOf(thrown)}`}. Store plain data, call registerClass, or keep it out of storage with a #private field or \`options.transient\`.`,
   );
 }
 
@@ -71,7 +76,8 @@ function findFlaw(
 }
 
 /** How code would reach the item at `at`. */
-function stepTo(kind: Kind, items: readonly unknown[], at: number): string {
+export function stepTo(kind: Kind, items: readonly unknown[], at: number): string {
+  if (kind.isClass) return "(encoded)";
   if (kind === ARRAY || kind.name === "Set") return `[${at}]`;
   if (kind.keeps?.length) return `.${kind.keeps[at]}`;
   const key = items[at - 1];

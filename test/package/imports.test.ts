@@ -6,7 +6,7 @@ import { expect, it } from "vitest";
 const IMPORTS = new Map(
   globSync("src/**/*.ts").map((file) => [
     file,
-    [...readFileSync(file, "utf8").matchAll(/(?:from|import) \(?"(\.[^"]+)\.js"/g)].map(
+    [...readFileSync(file, "utf8").matchAll(/^\S.*?\b(?:from )?"(\.[^"]+)\.js";/gm)].map(
       ([, path]) => join(dirname(file), `${path}.ts`),
     ),
   ]),

@@ -228,7 +228,7 @@ describe("errors", () => {
 
   it("wraps what RPC cannot carry, either way", async () => {
     class Odd {}
-    expect((await failure(stub.echo(new Odd()))).code).toBe("PLATFORM");
+    expect((await failure(stub.echo(new Odd()))).code).toBe("BAD_REQUEST");
     expect((await failure(call(() => new Odd()))).message).toMatch(/Odd/);
     expect(await stub.count).toBe(0);
   });

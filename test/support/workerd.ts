@@ -34,6 +34,8 @@ export interface Workerd {
   kill(): Promise<void>;
   /** Starts it again on the same storage and port. */
   start(): Promise<void>;
+  /** Restarts it on the same storage, bundled with these aliases. */
+  deploy(alias: Record<string, string>): Promise<void>;
   /** Kills it and deletes its storage. */
   dispose(): Promise<void>;
   /** All that it has printed. */
@@ -74,18 +76,20 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
   const cwd = mkdtempSync(join(tmpdir(), "hyper-durable-"));
   mkdirSync(join(cwd, "storage"));
   writeFileSync(join(cwd, "config.capnp"), configOf(options));
-  buildSync({
-    entryPoints: [options.main],
-    outfile: join(cwd, "worker.js"),
-    bundle: true,
-    // As Wrangler does. Each named closure then costs a defineProperty when it is made.
-    keepNames: true,
-    alias: options.alias,
-    format: "esm",
-    target: "es2022",
-    conditions: ["workerd", "worker"],
-    external: ["cloudflare:*", "node:*"],
-  });
+  const bundle = (alias = options.alias) =>
+    buildSync({
+      entryPoints: [options.main],
+      outfile: join(cwd, "worker.js"),
+      bundle: true,
+      // As Wrangler does. Each named closure then costs a defineProperty when it is made.
+      keepNames: true,
+      alias,
+      format: "esm",
+      target: "es2022",
+      conditions: ["workerd", "worker"],
+      external: ["cloudflare:*", "node:*"],
+    });
+  bundle();
 
   let child: ReturnType<typeof spawn> | undefined;
   let port = 0;
@@ -129,6 +133,11 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
     inspectorUrl: () => `ws://127.0.0.1:${inspectorPort}/main`,
     kill,
     start,
+    async deploy(alias) {
+      await kill();
+      bundle(alias);
+      await start();
+    },
     async dispose() {
       await kill();
       rmSync(cwd, { recursive: true, force: true });

@@ -1,6 +1,6 @@
-import { fault } from "../../error.js";
+import { fault, restating } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { fromWire, type Step, toWire } from "../../protocol.js";
+import { fromWire, onlyReads, type Step, toWire } from "../../protocol.js";
 import type { Store } from "../../storage/store.js";
 import { copy } from "../../values/kinds.js";
 import type { Commits } from "../commit/commits.js";
@@ -8,7 +8,7 @@ import { isCommitFailure, markCommitFailure } from "../commit/failures.js";
 import type { Call } from "../commit/running.js";
 import type { Transactions } from "../commit/transactions.js";
 import type { Lifecycle } from "../start/lifecycle.js";
-import { checkStep, type Operations, onlyReads } from "./operations.js";
+import { checkStep, type Operations } from "./operations.js";
 import { isThenable } from "./plan.js";
 
 export interface BatchHost {
@@ -69,5 +69,5 @@ function atStep(thrown: unknown, step: number, [, key]: Step): Error {
   const error = fromWire(toWire(thrown, true));
   error.message = `Step ${step} (${key}) of the batch failed: ${error.message}`;
   if (isCommitFailure(thrown)) markCommitFailure(error);
-  return Object.assign(error, { step });
+  return restating(Object.assign(error, { step }), thrown);
 }

@@ -7,12 +7,14 @@ import type { Lifecycle } from "../start/lifecycle.js";
 import { Line } from "./line.js";
 import type { CallPlan, Outcome } from "./plan.js";
 import type { Claim, Receipts } from "./receipts.js";
+import type { Reporter } from "./reporter.js";
 import type { StreamCall } from "./streams.js";
 
 export interface CallHost {
   readonly activity: Activity;
   readonly commits: Commits;
   readonly transactions: Transactions;
+  report: Reporter["report"];
   lifecycle(): Lifecycle;
   receipts(): Receipts;
   /** Follows whatever in a result runs the object's code later. */
@@ -39,6 +41,10 @@ export class Calls {
     } else if (plan.admission === "none" || lifecycle.isStarting) return this.#execute(plan);
     const waiting = lifecycle.admit(plan.init);
     return waiting ? this.#runLater(plan, waiting) : this.#execute(plan);
+  }
+
+  get report(): Reporter["report"] {
+    return this.#host.report;
   }
 
   /** Whether a method that is called now is part of a call that is under way. */
@@ -216,6 +222,7 @@ export class Calls {
         activity.entries.markStreamRan();
         activity.bursts.markActive();
       },
+      handOut: (value) => this.#host.handOut(value, call),
       commit: () => commit(false),
       end() {
         ending ??= commit(true);

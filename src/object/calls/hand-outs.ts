@@ -2,6 +2,7 @@ import { RpcTarget } from "cloudflare:workers";
 import { ARRAY, isObject, kindOf, OBJECT } from "../../values/kinds.js";
 import type { Call } from "../commit/running.js";
 import type { Calls } from "./calls.js";
+import { Generated, isAsyncGenerator } from "./generators.js";
 import { adoptTarget, wrapHandedOut } from "./method-door.js";
 import { followReadable, followWritable, mayRunCode } from "./streams.js";
 
@@ -29,14 +30,16 @@ export function handOut(
   call: Call,
   isStored: (value: object) => boolean,
 ): unknown {
-  return Object(result) === result
-    ? search(result as object, { calls, call, isStored }, 0)
-    : result;
+  if (Object(result) !== result) return result;
+  if (call.origin === "outside" && isAsyncGenerator(result)) {
+    return new Generated(result, calls.openStream(call));
+  }
+  return search(result as object, { calls, call, isStored }, 0);
 }
 
 function search(value: object, within: Search, depth: number): unknown {
   const kind = kindOf(value);
-  if (kind?.binary || (depth < 2 && within.isStored(value))) return value;
+  if (kind?.binary || kind?.isClass || (depth < 2 && within.isStored(value))) return value;
   if (!kind || depth > SHALLOW) {
     within.seen ??= new Map();
     if (within.seen.has(value)) return within.seen.get(value);

@@ -21,6 +21,14 @@ const doors = new WeakSet<object>();
 /** Marks a method that calls `Calls.run` by itself, so as to answer even when it is not admitted. */
 export function markAsDoor(method: object): void {
   doors.add(method);
+  Reflect.set(method, OWN_DOOR, true);
+}
+
+/** Unlike its identity, a mark shows through a tracing Proxy. */
+const OWN_DOOR = Symbol("own door");
+
+export function isOwnDoor(method: unknown): boolean {
+  return OWN_DOOR in Object(method);
 }
 
 function enter(
@@ -59,8 +67,9 @@ async function answer(
   try {
     return await enter(calls, "at once", fetch, self, args);
   } catch (error) {
-    if (!isAdmitted || isCommitFailure(error)) return errorResponse(error);
-    throw error;
+    if (isAdmitted && !isCommitFailure(error)) throw error;
+    calls.report(error, "fetch", "route");
+    return errorResponse(error);
   }
 }
 
@@ -83,19 +92,32 @@ function wrapMethod(method: Method, key: PropertyKey): Method {
 const wrapped = new WeakSet<object>();
 
 /** Makes a door of each method and accessor on a prototype chain, once for each class. */
-export function wrapPrototypes(prototype: object): void {
+function wrapPrototypes(prototype: object, only?: readonly PropertyKey[]): void {
   const isPlatform = prototype === DurableObject.prototype || prototype === RpcTarget.prototype;
   if (isPlatform || wrapped.has(prototype)) return;
-  wrapped.add(prototype);
+  if (!only) wrapped.add(prototype);
   for (const key of Reflect.ownKeys(prototype)) {
-    if (key === "constructor" || key === "__hyper") continue;
+    if (key === "constructor" || key === "__hyper" || (only && !only.includes(key))) continue;
     const property = Object.getOwnPropertyDescriptor(prototype, key) as PropertyDescriptor;
     for (const slot of ["value", "get", "set"] as const) {
       if (typeof property[slot] === "function") property[slot] = wrapMethod(property[slot], key);
     }
     Reflect.defineProperty(prototype, key, property);
   }
-  wrapPrototypes(Object.getPrototypeOf(prototype));
+  wrapPrototypes(Object.getPrototypeOf(prototype), only);
+}
+
+/**
+ * Makes doors of an object's methods. A tracing tool that has wrapped `ctx` goes on to wrap the
+ * methods when the constructor returns, but leaves out any that have changed by then. So under such
+ * a tool, all but the handlers, which the platform takes at once, wait until start-up begins.
+ */
+export function wrapClassOf(object: object, ctx: DurableObjectState): void {
+  const prototype = Object.getPrototypeOf(object);
+  const isWrapped =
+    "storage" in Object.getPrototypeOf(ctx) && Object.hasOwn(ctx, "blockConcurrencyWhile");
+  wrapPrototypes(prototype, isWrapped ? HANDLERS : undefined);
+  if (isWrapped) void ctx.blockConcurrencyWhile(async () => wrapPrototypes(prototype));
 }
 
 /** Makes each call of the target's methods a call of the object that returned it. */

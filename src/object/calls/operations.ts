@@ -149,7 +149,3 @@ export function checkStep(step: unknown): asserts step is Step {
   }
   if (problem) throw fault("BAD_REQUEST", problem);
 }
-
-export function onlyReads([op, key]: Step): boolean {
-  return op === "get" || (op === "storage" && STORAGE_METHODS[key as StorageMethod]);
-}

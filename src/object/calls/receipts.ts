@@ -1,9 +1,11 @@
-import { fault } from "../../error.js";
+import { fault, REPORTED, restating } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { type Envelope, fromWire, toWire } from "../../protocol.js";
+import { fromWire, toWire, type WireError } from "../../protocol.js";
 import { RECEIPT_LISTS, RECEIPTS } from "../../storage/layout.js";
 import { type Store, Write } from "../../storage/store.js";
+import { decoding } from "../../values/classes.js";
 import { copy } from "../../values/kinds.js";
+import { type Packed, pack, unpack } from "../../values/pack.js";
 import { snapshotOf } from "../../values/snapshot.js";
 import type { Call } from "../commit/running.js";
 import type { Plugin } from "../plugin.js";
@@ -15,7 +17,7 @@ import { type ReceiptLimits, ReceiptList } from "./receipt-list.js";
 interface Receipt {
   at: number;
   print: string;
-  outcome?: Envelope;
+  outcome?: Packed | { error: WireError };
 }
 
 /** A call under a key that has not ended. */
@@ -73,8 +75,13 @@ export class Receipts implements Plugin {
         `The call under the key ${key} has run, in whole or in part, and its outcome was not kept. It does not run again: read the object's state.`,
       );
     }
-    if ("error" in receipt.outcome) throw fromWire(receipt.outcome.error);
-    return receipt.outcome;
+    if ("error" in receipt.outcome) throw restating(fromWire(receipt.outcome.error), REPORTED);
+    const { outcome } = receipt;
+    return {
+      value: decoding(`The call under the key ${key} has run, but its result cannot be read`, () =>
+        unpack(outcome),
+      ),
+    };
   }
 
   /** Makes room for one more receipt. */
@@ -114,7 +121,7 @@ export class Receipts implements Plugin {
     const outcome = "error" in given ? { error: toWire(given.error) } : given;
     try {
       snapshotOf(outcome, LIMITS.receiptBytes);
-      claim.receipt.outcome = copy(outcome);
+      claim.receipt.outcome = copy("error" in outcome ? outcome : pack(outcome.value));
     } catch {
       // A stream, or too large. The receipt still stops a second run.
     }
@@ -137,6 +144,7 @@ export class Receipts implements Plugin {
     const write = new Write();
     write.rows.set(RECEIPTS + key, { ...receipt });
     write.rows.set(listKey, { at: receipt.at, key });
+    write.hasInstance = Object(receipt.outcome).tag !== undefined;
     write.update(claim, { marked: true });
     this.#store.write(write);
   }

@@ -4,6 +4,8 @@ export interface StreamCall {
   markRunning(): void;
   /** Resolves when the changes so far are durable, and rejects if any were lost. */
   commit(): Promise<void>;
+  /** Follows what a value that it gives may run later. */
+  handOut(value: unknown): unknown;
   /** The last `commit`. */
   end(): Promise<void>;
 }

@@ -1,36 +1,73 @@
 import { fault } from "../../error.js";
-import { type Envelope, type Extras, type Step, toWire } from "../../protocol.js";
+import { type Extras, onlyReads, type Step, stepsOf, toWire } from "../../protocol.js";
 import { checkKey } from "../../storage/layout.js";
-import type { Store } from "../../storage/store.js";
+import { decoding } from "../../values/classes.js";
 import { isObject } from "../../values/kinds.js";
-import type { Commits } from "../commit/commits.js";
+import { unpack } from "../../values/pack.js";
+import type { Loader } from "../start/loading.js";
+import type { Members } from "../start/members.js";
 import { type BatchHost, checkBatch, runBatch } from "./batch.js";
 import type { Calls } from "./calls.js";
-import { checkStep, onlyReads } from "./operations.js";
+import { envelopeOf, type Sender, withDisposer } from "./envelopes.js";
+import { Generated } from "./generators.js";
+import { checkStep } from "./operations.js";
 import { type CallPlan, isThenable } from "./plan.js";
+import { inSpan } from "./spans.js";
 
 export interface TypedHost extends BatchHost {
-  readonly store: Store;
   readonly calls: Calls;
-  readonly commits: Commits;
+  readonly members: Members;
+  readonly loader: Loader;
 }
 
 const NO_EXTRAS: Extras = {};
 
 /** Answers `__hyper`. With `extras` the answer is an envelope; without, the value or a throw. */
 export async function serve(host: TypedHost, step: Step, extras?: Extras): Promise<unknown> {
+  if (step[0] === "hello") return true;
   try {
-    if (step[0] === "hello") return true;
-    const result = host.calls.run(planOf(host, step, extras ?? NO_EXTRAS));
+    if (step[0] === "packed") [step, extras] = unpacked(step, extras);
+    const plan = planOf(host, step, extras ?? NO_EXTRAS);
+    const result = inSpan(host.members.className, memberOf(step), () => host.calls.run(plan));
     const value = isThenable(result) ? await result : result;
-    return extras && Object(value) === value ? ({ value } satisfies Envelope) : value;
+    if (Object(value) !== value) return value;
+    if (extras?.current) return envelopeOf(value as object, senderOf(host, memberOf(step)));
+    if (value instanceof Generated) {
+      await value.close();
+      throw fault("UNSENDABLE", `${step[1]} is a generator, which only a typed stub can read.`);
+    }
+    return extras ? withDisposer({ value }, value as object) : value;
   } catch (error) {
+    if (extras) host.calls.report(error, memberOf(step), "stub");
     // The platform holds back results until writes are durable, but not exceptions.
     await host.commits.durable();
     if (!extras) throw error;
     const wire = toWire(error, true);
     return (await host.store.isLost(error)) ? { error: wire, lost: true } : { error: wire };
   }
+}
+
+function memberOf([op, key]: Step): string {
+  if (op === "batch" || op === "init") return `$${op}`;
+  return op === "storage" ? `$storage.${String(key)}` : String(key);
+}
+
+function senderOf({ loader, calls }: TypedHost, member: string): Sender {
+  return {
+    member,
+    isStored(value) {
+      return loader.fields.isStoredValue(value);
+    },
+    report(error) {
+      calls.report(error, member, "stub");
+    },
+  };
+}
+
+function unpacked([, tag, value]: Step, extras: Extras | undefined): [Step, Extras] {
+  const [step, init] = decoding("Cannot take the arguments", () => unpack({ value, tag }));
+  if (!Array.isArray(step)) throw fault("BAD_REQUEST", "A packed call is for the typed stub alone");
+  return [step as Step, { ...extras, ...(init !== undefined && { init: init as [unknown] }) }];
 }
 
 function planOf(host: TypedHost, step: Step, extras: Extras): CallPlan {
@@ -44,7 +81,7 @@ function planOf(host: TypedHost, step: Step, extras: Extras): CallPlan {
   if (once !== undefined) checkKey("The key of $once", once);
 
   const { operations } = host;
-  const steps = op === "batch" ? (args as Step[]) : [step];
+  const steps = stepsOf(step);
   const hasReceipt = once !== undefined && op !== "init" && !steps.every(onlyReads);
   return {
     origin: "outside",

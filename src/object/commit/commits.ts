@@ -2,7 +2,7 @@ import type { Field } from "../../state/fields/field.js";
 import type { Fields } from "../../state/fields/fields.js";
 import { type Store, Write } from "../../storage/store.js";
 import type { Plugin } from "../plugin.js";
-import { Authors, type Authorship, type Flaw } from "./authors.js";
+import { Authors, type Authorship, type Flaw, type Note } from "./authors.js";
 import { type Asker, failAuthors, failOthers } from "./blame.js";
 import type { Bursts } from "./bursts.js";
 import { markCommitFailure } from "./failures.js";
@@ -54,6 +54,17 @@ export class Commits {
     const asker: Asker = current && !lostBefore ? current : { lost: undefined };
     this.#commitFor(asker, asker === current, write);
     if (asker.lost) throw asker.lost.error;
+  }
+
+  /** `flush` at the start of a transaction, which comes later than `opener`, if known, asked for it. */
+  flushBeforeTransaction(opener: Call | undefined): void {
+    const { store, running } = this.#host;
+    if (opener && running.waiting.size > 1 && !store.inAnyTransaction) {
+      this.#authors.inherit(this.commitAtWait());
+      const note = this.#authors.separateFlaw;
+      if (note && !note.calls.includes(opener)) this.#undoAlone(note);
+      running.cover(() => this.flush(), opener);
+    } else this.flush();
   }
 
   /** The commit at the end of a call. If that loses the call's changes, it sets `call.lost`. */
@@ -118,13 +129,17 @@ export class Commits {
     const note = isKnown && !this.#host.store.transaction && this.#authors.separateFlaw;
     if (note && !note.calls.includes(asker as Call)) {
       if (fields.changed().every((field) => note.copies.has(field))) return;
-      // Another call's changes stand in the way, and can go back alone.
-      for (const field of note.copies.keys()) field.rollBack();
-      this.#authors.markClean();
-      this.#blame(note.flaw, note, undefined, false);
+      this.#undoAlone(note);
       flaw = this.#tryToWrite(fields);
     }
     if (flaw) this.#undo(fields, flaw, asker);
+  }
+
+  /** Takes back another call's changes, which stand in the way and can go back alone. */
+  #undoAlone(note: Note & { flaw: Flaw }): void {
+    for (const field of note.copies.keys()) field.rollBack();
+    this.#authors.markClean();
+    this.#blame(note.flaw, note, undefined, false);
   }
 
   #tryToWrite(fields: Fields, write?: Write): Flaw | undefined {

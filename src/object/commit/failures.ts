@@ -1,4 +1,4 @@
-import { fault, HyperError, hideFromPublic, toHyperError } from "../../error.js";
+import { fault, HyperError, hideFromPublic, restating, toHyperError } from "../../error.js";
 
 // The errors that a failed commit gives to the calls that it touches.
 
@@ -18,7 +18,7 @@ export function isCommitFailure(error: unknown): boolean {
 export function failedEarlier(cause: unknown): HyperError {
   const { message, code, status } = toHyperError(cause);
   const lost = `A commit failed while this call ran, and undid its unsaved changes. ${message}`;
-  return markCommitFailure(new HyperError(lost, { code, status, cause }));
+  return markCommitFailure(restating(new HyperError(lost, { code, status, cause }), cause));
 }
 
 /** For any other call. The path of the value can hold another user's keys, so it is left out. */

@@ -70,15 +70,16 @@ export class Transactions {
 
   /** Commits all that `work` does, or takes it all back in storage and in memory. */
   run<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    const done = this.alone(() => this.#attempt(work));
+    const opener = this.#host.running.current;
+    const done = this.alone(() => this.#attempt(work, opener));
     this.#innermost?.inner.push(done.catch(() => {}));
     return done;
   }
 
-  async #attempt<T>(work: () => T | PromiseLike<T>): Promise<T> {
+  async #attempt<T>(work: () => T | PromiseLike<T>, opener: Call | undefined): Promise<T> {
     const { store, running, commits } = this.#host;
     // What came before, a neighbour's changes too, is not this transaction's to take back.
-    commits.flush();
+    commits.flushBeforeTransaction(opener);
     const outer = this.#innermost;
     const outcome = outer ? undefined : Promise.withResolvers<boolean>();
     if (outcome) this.#outcome = outcome.promise;

@@ -4,7 +4,7 @@ import type { Plugin } from "../plugin.js";
 export interface PersistHost {
   /** The fields, unless it is too early for the hook or a transaction is open. */
   fields(): Fields | undefined;
-  /** Runs the override as a call of its own. */
+  /** Runs the override as a call of its own, and reports what it throws. */
   persist(): Promise<unknown>;
 }
 
@@ -36,10 +36,7 @@ export class PersistHook implements Plugin {
     if (!this.#isDue && !hasChanges(fields)) return undefined;
     this.#isDue = false;
     this.#running++;
-    return this.#host
-      .persist()
-      .catch(console.error)
-      .then(() => void this.#running--);
+    return this.#host.persist().then(() => void this.#running--);
   }
 
   /** The base class's `persist` has run, so the override has had its turn. */

@@ -26,8 +26,9 @@ export interface LifecycleHost {
   readonly commits: Commits;
   readonly transactions: Transactions;
   readonly plugins: readonly Plugin[];
+  report(error: unknown, member: string, via: "start"): void;
   /** Runs a hook as a call of its own. */
-  runHook(name: string, work: () => unknown): Promise<unknown>;
+  runHook(work: () => unknown): Promise<unknown>;
 }
 
 type Phase =
@@ -62,7 +63,7 @@ export class Lifecycle {
     native(host.ctx).blockConcurrencyWhile(async () => {
       await host.loader.load().catch((error) => this.break(asStorageFailure("load", error)));
       loaded.resolve();
-      if (!this.broken) await host.runHook("load", () => host.object.load()).catch(this.break);
+      if (!this.broken) await host.runHook(() => host.object.load()).catch(this.break);
       await this.#callbackEnded();
     });
   }
@@ -89,6 +90,7 @@ export class Lifecycle {
 
   readonly break = (error: unknown): void => {
     this.#phase = { is: "broken", error };
+    this.#host.report(error, "load", "start");
   };
 
   /** If start-up is still waiting for callbacks, it waits for one more. Call the result at its end. */
@@ -117,11 +119,12 @@ export class Lifecycle {
     this.#phase = { is: "starting" };
     let next: Phase = { is: "ready" };
     try {
-      await runHook("onStart", () => {
+      await runHook(() => {
         for (const plugin of plugins) plugin.start?.();
         return object.onStart?.();
       });
     } catch (error) {
+      this.#host.report(error, "onStart", "start");
       next = { is: "stopped", unreported: { error } };
     }
     if (!this.broken) this.#phase = next;
@@ -189,6 +192,7 @@ export class Lifecycle {
       });
     } catch (error) {
       this.#phase = { is: "stopped" };
+      this.#host.report(error, "onCreate", "start");
       throw error;
     }
     await this.#start();

@@ -24,6 +24,8 @@ export class Members {
   #transient: readonly string[] = [];
   readonly #object: Instance;
   readonly #handles = new Set<unknown>();
+  /** A tracing tool may give a new Proxy of `storage.sql` at each read, so these go by their class. */
+  readonly #handleClasses = new Set<unknown>();
   readonly #internals = new Set<string>();
   /** The own properties that the library set, to notice a field that takes their place. */
   readonly #fixed = new Map<string, unknown>();
@@ -38,6 +40,9 @@ export class Members {
     const bindings = Object.values(env ?? {}).filter(isBinding);
     for (const handle of [ctx, env, storage, storage.sql, storage.kv, ...bindings]) {
       if (Object(handle) === handle) this.#handles.add(handle);
+    }
+    for (const handle of [storage, storage.sql, storage.kv]) {
+      if (handle && !kindOf(handle)) this.#handleClasses.add(Object.getPrototypeOf(handle));
     }
   }
 
@@ -62,7 +67,9 @@ export class Members {
   }
 
   isHandle(value: unknown): boolean {
-    return Object(value) === value && (this.#handles.has(value) || stubs.has(value as object));
+    if (Object(value) !== value) return false;
+    if (this.#handles.has(value) || stubs.has(value as object)) return true;
+    return this.#handleClasses.has(Object.getPrototypeOf(value));
   }
 
   isTransient(name: string): boolean {

@@ -1,6 +1,13 @@
 import { checkInteger, fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 
+/** Where a failure that `options.report` hears of happened. */
+export interface ReportContext {
+  /** The method, field or hook; or for a route, its path. For a commit it may be empty. */
+  readonly member: string;
+  readonly via: "stub" | "route" | "room" | "job" | "start" | "commit";
+}
+
 /**
  * A class's `static options`. They merge down the inheritance chain: lists join, and a subclass's
  * other values win.
@@ -20,6 +27,11 @@ export interface HyperOptions {
   readonly frozen?: readonly string[];
   /** How long, and how many, receipts of `$once` and `$retry` are kept. */
   readonly receipts?: { readonly maxAgeMs?: number; readonly maxCount?: number };
+  /**
+   * Hears of each failure that the library turns into a reply or a log line, where no monitor would
+   * see it. A HyperError with a status under 500 is expected, and is left out.
+   */
+  report?(error: unknown, context: ReportContext): unknown;
   /** The size past which a value is split into pages. Smaller than the default is for tests. */
   readonly pageBytes?: number;
   /** In a HyperRoom: the fields that live clients see. */
@@ -28,7 +40,7 @@ export interface HyperOptions {
   readonly callable?: readonly string[];
 }
 
-export interface Options extends Required<HyperOptions> {
+export interface Options extends Required<Omit<HyperOptions, "report">> {
   readonly receipts: { readonly maxAgeMs: number; readonly maxCount: number };
 }
 

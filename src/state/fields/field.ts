@@ -1,16 +1,25 @@
 import { fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { fieldKey, isMarked, KIND, type MapRow, pagePrefix } from "../../storage/layout.js";
+import {
+  fieldKey,
+  isMarked,
+  KIND,
+  type MapRow,
+  type PackedRow,
+  pagePrefix,
+} from "../../storage/layout.js";
 import { Write } from "../../storage/store.js";
+import { decoding } from "../../values/classes.js";
 import { isObject } from "../../values/kinds.js";
-import { rebuild, record, snapshotOf } from "../../values/snapshot.js";
+import { unpack } from "../../values/pack.js";
+import { record, snapshotOf } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
 import { ABSENT, type Host } from "../host.js";
 import { HyperMap, SHELF } from "../map/hyper-map.js";
 import { Shelf } from "../map/shelf.js";
 import { Pager, type PagerLimits } from "../pages/pager.js";
 import { isIndex, type Part, restorePart, sealParts } from "../pages/parts.js";
-import { damaged, indexRow, readParts, writeParts } from "../pages/rows.js";
+import { damaged, indexRow, pageRow, readParts, writeParts } from "../pages/rows.js";
 
 /** In place of a value: it is in storage and has not been read. */
 export const UNLOADED: unique symbol = Symbol("unloaded");
@@ -113,23 +122,28 @@ export class Field {
 
   #load(): unknown {
     if (this.last.value !== UNLOADED) return this.last.value;
+    return decoding(`Cannot load ${this.label}`, () => this.#readRows());
+  }
+
+  #readRows(): unknown {
     const { backend } = this.#host.store;
     const key = fieldKey(this.name);
     const row = backend.get(key);
     if (row === undefined && backend.list({ prefix: pagePrefix(this.name), limit: 1 })[0]) {
       throw damaged(this.label, key);
     }
-    if (!isMarked(row)) {
+    if (!isMarked(row) || row[KIND] === "Packed") {
+      const value = isMarked(row) ? unpack(row as PackedRow) : row;
       try {
-        const part = { id: 0, count: 1, ...snapshotOf(row, 4 * LIMITS.fieldBytes) };
-        this.last = { value: row, stored: true, part };
+        const part = { id: 0, count: 1, ...snapshotOf(value, 4 * LIMITS.fieldBytes) };
+        this.last = { value, stored: true, part };
       } catch {
         // Other code stored what this library cannot, such as a cycle. With no snapshot it counts
         // as changed, so a call can read it only if that call also mends it. The back end may
         // give the same object again, so that one must stay as it is.
         return structuredClone(row);
       }
-      return row;
+      return value;
     }
     if (row[KIND] === "HyperMap") {
       const { id, entries } = row as MapRow;
@@ -246,7 +260,7 @@ export class Field {
     const { part, shelf } = planned.value === UNLOADED ? this.last : planned;
     if (shelf) write.rows.set(fieldKey(this.name), headRow(shelf));
     else if (part) {
-      const row = isIndex(part) ? indexRow(part) : rebuild(part.snapshot)[0];
+      const row = isIndex(part) ? indexRow(part) : pageRow(write, part);
       write.rows.set(fieldKey(this.name), row);
     }
   }
@@ -274,7 +288,14 @@ export class Field {
       (value as HyperMap)[SHELF] = shelf;
       shelf.rollBack();
     }
-    const restored = part ? restorePart(part)[0] : value;
+    let restored = value;
+    try {
+      if (part) [restored] = restorePart(part);
+    } catch {
+      // An instance cannot be built again. Its next use says why, and the other fields go back.
+      restored = stored ? UNLOADED : ABSENT;
+      this.last = { value: restored, stored };
+    }
     // A Map that was on its way to becoming a HyperMap sets out again at its next use.
     const converts = this.wantsMap && stored && !shelf;
     this.hold(converts ? UNLOADED : restored);

@@ -2,11 +2,14 @@ import { fault, type HyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import { checkKey, mapPrefix } from "../../storage/layout.js";
 import type { Write } from "../../storage/store.js";
-import { copy, isObject } from "../../values/kinds.js";
+import { decoding } from "../../values/classes.js";
+import { isObject } from "../../values/kinds.js";
+import { unpack } from "../../values/pack.js";
 import { Seal, seal } from "../../values/seal.js";
 import {
   foundReplacement,
   isEqual,
+  rebuild,
   restore,
   type Snapshot,
   snapshotOf,
@@ -37,7 +40,7 @@ const SLOT_BYTES = 48;
 /** Making room goes a little further than it must, so that the next read need not do it again. */
 const BYTES_AFTER_MAKING_ROOM = LIMITS.trackedBytes * (7 / 8);
 
-/** The rows of one HyperMap, and the entries that are in memory. An entry's row is `[value]`. */
+/** The rows of one HyperMap, and the entries that are in memory. An entry's row is `[value, tag?]`. */
 export class Shelf implements KeySource {
   readonly id: string;
   readonly #prefix: string;
@@ -169,6 +172,10 @@ export class Shelf implements KeySource {
   #unbox(key: string, row: unknown): unknown {
     if (row === undefined) return ABSENT;
     if (Array.isArray(row) && row.length === 1) return row[0];
+    if (Array.isArray(row) && row.length === 2 && typeof row[1] === "string") {
+      const what = `Cannot load the HyperMap entry ${JSON.stringify(key)}`;
+      return decoding(what, () => unpack({ value: row[0], tag: row[1] }));
+    }
     throw fault("DAMAGED", `The row of the HyperMap entry ${JSON.stringify(key)} is damaged.`);
   }
 
@@ -215,7 +222,10 @@ export class Shelf implements KeySource {
           if (equal && !foundReplacement()) continue;
           const taken = snapshotOf(value, LIMITS.entryBytes, () => tooLarge(label, key));
           write.update(slot, { existed: true, snapshot: taken.snapshot, writtenIn });
-          if (!equal) write.rows.set(this.#prefix + key, [copy(value)]);
+          if (equal) continue;
+          const { value: row, tag } = rebuild(taken.snapshot);
+          write.rows.set(this.#prefix + key, tag === undefined ? row : [row[0], tag]);
+          write.hasInstance ||= tag !== undefined;
         } catch (error) {
           throw explain(pathOf(label, key), value, error);
         }
@@ -235,8 +245,13 @@ export class Shelf implements KeySource {
   rollBack(): void {
     this.#order = undefined;
     for (const [key, slot] of this.#slots) {
-      if (slot.existed && !slot.snapshot) this.#drop(key, slot);
-      else slot.value = slot.snapshot ? restore(slot.snapshot)[0] : ABSENT;
+      try {
+        if (slot.existed && !slot.snapshot) this.#drop(key, slot);
+        else slot.value = slot.snapshot ? restore(slot.snapshot)[0] : ABSENT;
+      } catch {
+        // An instance cannot be built again. Its next use says why.
+        this.#drop(key, slot);
+      }
     }
     this.size = this.committedSize;
   }

@@ -5,13 +5,16 @@ import {
   type IndexRow,
   isMarked,
   KIND,
+  type PackedRow,
   type PageRow,
   pagePrefix,
 } from "../../storage/layout.js";
 import type { Write } from "../../storage/store.js";
-import { kindNamed, pieceOf } from "../../values/kinds.js";
+import { isClassError, requireKind } from "../../values/classes.js";
+import { pieceOf } from "../../values/kinds.js";
+import { unpack } from "../../values/pack.js";
 import { rebuild, record, type Snapshot } from "../../values/snapshot.js";
-import { type Index, indexOf, isIndex, type Part, partsById } from "./parts.js";
+import { type Index, indexOf, isIndex, type Page, type Part, partsById } from "./parts.js";
 
 /** A field's stored size is this coarse so that most changes leave its top index alone. */
 const SIZE_STEP = 16 * 1024;
@@ -20,6 +23,15 @@ export function indexRow({ id, kind, parts, size }: Index): IndexRow {
   const row: IndexRow = { [KIND]: kind.name, id, parts: parts.map((part) => part.id) };
   if (id === 0) row.size = Math.round(size / SIZE_STEP) * SIZE_STEP;
   return row;
+}
+
+/** The row of a page, which for a small field is its value. */
+export function pageRow(write: Write, { id, count, size, snapshot }: Page): unknown {
+  const { value: items, tag } = rebuild(snapshot);
+  if (tag === undefined) return id === 0 ? items[0] : { id, count, items };
+  write.hasInstance = true;
+  const packed: PackedRow = { [KIND]: "Packed", size, tag, value: items[0] };
+  return id === 0 ? packed : { id, count, items, tag };
 }
 
 /** Adds the rows that turn a field's `old` parts into those under `top`. */
@@ -40,10 +52,8 @@ export function writeParts(
       const row = indexRow(part);
       const same = isIndex(was) && JSON.stringify(indexRow(was)) === JSON.stringify(row);
       if (!same) write.rows.set(keyOf(id), row);
-    } else if (fresh?.has(part)) {
-      const items = rebuild(part.snapshot);
-      write.rows.set(keyOf(id), id === 0 ? items[0] : { id, count: part.count, items });
-    }
+      write.hasInstance ||= part.kind.isClass === true;
+    } else if (fresh?.has(part)) write.rows.set(keyOf(id), pageRow(write, part));
   }
   for (const id of before.keys()) write.rows.set(keyOf(id), undefined);
 }
@@ -62,8 +72,7 @@ export function readParts(backend: Backend, name: string, label: string, top: un
   let key = fieldKey(name);
 
   const readIndex = (row: IndexRow): Index => {
-    const kind = kindNamed(row[KIND]);
-    if (!kind) throw new TypeError("Unknown kind");
+    const kind = requireKind(row[KIND]);
     const items: unknown[] = [];
     const parts = row.parts.map((id): Part => {
       key = pagePrefix(name) + id;
@@ -78,7 +87,7 @@ export function readParts(backend: Backend, name: string, label: string, top: un
       if (inner.items.length !== inner.count) throw new TypeError("Wrong count");
       const snapshot: Snapshot = [];
       let size = 0;
-      for (const item of inner.items) {
+      for (const item of unpack({ value: inner.items, tag: inner.tag })) {
         items.push(item);
         size += record(kind.binary ? pieceOf(item as Uint8Array) : item, snapshot, Infinity);
       }
@@ -90,6 +99,6 @@ export function readParts(backend: Backend, name: string, label: string, top: un
   try {
     return readIndex({ ...(top as IndexRow), id: 0 });
   } catch (cause) {
-    throw damaged(label, key, cause);
+    throw isClassError(cause) ? cause : damaged(label, key, cause);
   }
 }

@@ -273,3 +273,17 @@ describe("HyperMap entries beside a long call", () => {
     expect(await object.woken(({ files }) => [...files.keys()])).toEqual(["count"]);
   });
 });
+
+it("does not blame a transaction for what a waiting neighbour cannot store", async () => {
+  const object = spawnOpen();
+  const neighbour = await paused(object, (self) => {
+    self.bad = Symbol();
+  });
+  await object.call((self) =>
+    self.transaction(() => {
+      self.good = 1;
+    }),
+  );
+  expect((await failure(neighbour.finish())).code).toBe("UNSTORABLE");
+  expect(await object.woken()).toEqual({ good: 1 });
+});

@@ -5,7 +5,6 @@ import { Scheduler } from "hyper-durable/schedule";
 import { expect, it } from "vitest";
 import { loggedErrors } from "../../room/support.js";
 import { spawn } from "../../support/objects.js";
-import { settled } from "../../support/open.js";
 
 /** A call is a list of parts with I/O between them. Each part stores its token in three places. */
 const part = fc.record({
@@ -68,8 +67,10 @@ class Ledger extends HyperDurable {
   }
 }
 
-function send({ stub, raw }, name, { way, parts }) {
-  if (way === "raw") return settled(raw().play(name, parts));
+function send({ stub, inside }, name, { way, parts }) {
+  // The pool can start a raw call amid another's microtasks, which the platform never does. To the
+  // library, a method that is called straight after I/O is the same thing.
+  if (way === "raw") return inside((self) => wait(1).then(() => self.play(name, parts)));
   if (way === "transaction") return stub.transact(name, parts);
   if (way.endsWith("job")) return stub.plan(way === "job" ? "play" : "atomically", name, parts);
   const fast = stub.$retry({ baseDelayMs: 1 });
@@ -79,7 +80,7 @@ function send({ stub, raw }, name, { way, parts }) {
 function outcomeOf(error) {
   if (error.message === "Own") return "threw";
   if (/Cannot store/.test(error.message)) return "at fault";
-  if (error.durableObjectReset || /Reset/.test(error.message)) return "unknown";
+  if (error.durableObjectReset || /Reset|critical section/.test(error.message)) return "unknown";
   return /OUTCOME_UNKNOWN/.test(error.code) || /may have undone/.test(error.message)
     ? "unknown"
     : error;

@@ -296,7 +296,7 @@ describe.each(BACKENDS)("fields on %s", (backend) => {
   it("refuses data of a newer format, untouched", async () => {
     const { stub, onDisk, rows } = spawn(Duck, backend);
     await stub.addFood("herring");
-    await onDisk((storage) => storage.put("__hyper:meta", { format: 2 }));
+    await onDisk((storage) => storage.put("__hyper:meta", { format: 3 }));
     const before = await rows();
     expect((await failure(stub.addFood("x"))).code).toBe("NEWER_DATA");
     expect((await failure(stub.destroy())).code).toBe("NEWER_DATA");

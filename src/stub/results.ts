@@ -1,0 +1,90 @@
+import {
+  fault,
+  type HyperError,
+  messageOf,
+  NO_ALARM_IN_FACET,
+  SCHEDULER_IN_FACET,
+  toHyperError,
+} from "../error.js";
+import { type Envelope, fromWire, type RemoteItems, THROWN_IN_BLOCK } from "../protocol.js";
+import { decoding } from "../values/classes.js";
+import { unpack } from "../values/pack.js";
+import { answered } from "./retry.js";
+
+/** The result in an object's answer. Throws the error in it. */
+export function open(envelope: Envelope): unknown {
+  if (Object(envelope) !== envelope) return envelope;
+  if ("items" in envelope) return new Items(envelope.items, envelope as Partial<Disposable>);
+  if ("error" in envelope) {
+    const error = fromWire(envelope.error);
+    error.remote = true;
+    if (envelope.lost) Object.assign(error, { code: "PLATFORM", retryable: true });
+    else answered.add(error);
+    throw error;
+  }
+  const value =
+    envelope.tag === undefined
+      ? envelope.value
+      : decoding("The call has run, but its result cannot be read", () => unpack(envelope));
+  // The platform gives a disposer to the outermost object alone.
+  const dispose = (envelope as Partial<Disposable>)[Symbol.dispose];
+  if (dispose && Object(value) === value) {
+    const hidden = { value: dispose.bind(envelope), writable: true, configurable: true };
+    Reflect.defineProperty(value as object, Symbol.dispose, hidden);
+  }
+  return value;
+}
+
+/** What the platform's stub threw, as a HyperError. */
+export function platformError(cause: unknown): HyperError {
+  const message = messageOf(cause);
+  if (/implement.*__hyper/.test(message)) {
+    return fault("BAD_CONFIG", "This object's class does not extend HyperDurable.", { cause });
+  }
+  if (NO_ALARM_IN_FACET.test(message)) return fault("BAD_CONFIG", SCHEDULER_IN_FACET, { cause });
+  const byUser = message.endsWith(THROWN_IN_BLOCK);
+  const error = toHyperError(cause, byUser ? "THROWN" : "PLATFORM");
+  if (byUser) answered.add(error);
+  return error;
+}
+
+/** The items of an async generator method. */
+class Items implements AsyncIterableIterator<unknown>, Disposable {
+  #remote: RemoteItems | undefined;
+  readonly #envelope: Partial<Disposable>;
+
+  constructor(remote: RemoteItems, envelope: Partial<Disposable>) {
+    this.#remote = remote;
+    this.#envelope = envelope;
+  }
+
+  async next(): Promise<IteratorResult<unknown>> {
+    const step = (await this.#ask("next")) as IteratorResult<unknown> | undefined;
+    if (!step || step.done) this[Symbol.dispose]();
+    return { done: step?.done ?? true, value: step?.value };
+  }
+
+  async return(): Promise<IteratorResult<unknown>> {
+    await this.#ask("close");
+    this[Symbol.dispose]();
+    return { done: true, value: undefined };
+  }
+
+  async #ask(method: keyof RemoteItems): Promise<unknown> {
+    try {
+      return this.#remote && open(await this.#remote[method]().then((answer) => answer));
+    } catch (error) {
+      this[Symbol.dispose]();
+      throw toHyperError(error, "PLATFORM");
+    }
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  [Symbol.dispose](): void {
+    if (this.#remote) this.#envelope[Symbol.dispose]?.();
+    this.#remote = undefined;
+  }
+}

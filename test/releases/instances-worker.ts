@@ -1,0 +1,28 @@
+import * as library from "hyper-durable";
+
+class Price {
+  cents = 5;
+}
+
+// The first release has no such export.
+Reflect.get(library, "registerClass")?.(Price, {
+  name: "Price",
+  encode: () => 5,
+  decode: () => new Price(),
+});
+
+export class Shop extends library.HyperDurable<any> {
+  price: any = { cents: 1 };
+  mark(withInstance) {
+    this.price = withInstance ? new Price() : { cents: 2 };
+  }
+}
+
+export default {
+  async fetch(request, env) {
+    const [, name, action] = new URL(request.url).pathname.split("/");
+    const shop = library.hyper<Shop>(env.SHOP).getByName(name);
+    if (action) await shop.mark(name === "instance");
+    return Response.json(await shop.price.catch((error) => error.code));
+  },
+};
