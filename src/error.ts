@@ -39,6 +39,12 @@ export interface HyperErrorOptions {
   allow?: string | undefined;
 }
 
+/** One thing that a schema found wrong. The path starts with the argument's index. */
+export interface Issue {
+  path: (string | number)[];
+  message: string;
+}
+
 /**
  * What every failure on a stub is. One that a method throws arrives as it was.
  *
@@ -54,6 +60,8 @@ export class HyperError extends Error {
   declare allow?: string;
   /** The index of the step that stopped a batch. */
   declare step?: number;
+  /** What a schema in `options.schemas` found wrong with the arguments. */
+  declare issues?: Issue[];
   declare retryable?: boolean;
   declare overloaded?: boolean;
   declare remote?: boolean;

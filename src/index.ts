@@ -1,4 +1,4 @@
-export { HyperError, type HyperErrorCode, type HyperErrorOptions } from "./error.js";
+export { HyperError, type HyperErrorCode, type HyperErrorOptions, type Issue } from "./error.js";
 export { LIMITS } from "./limits.js";
 export { HyperDurable } from "./object/hyper-durable.js";
 export type { HyperState } from "./object/older/hyper-state.js";

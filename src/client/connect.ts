@@ -1,15 +1,16 @@
-import ReconnectingWebSocket from "partysocket/ws";
 import { checkInteger, fault, type HyperError, toHyperError } from "../error.js";
-import { decode, type Wire } from "../live/codec.js";
-import { ID_PARAM, isFinal, LIVE_PARAM, MARK, type RoomFrame, VERSION } from "../live/frames.js";
-import { fromWire, type WireError } from "../protocol.js";
+import type { Wire } from "../live/codec.js";
+import { isFinal, MARK, type RoomFrame } from "../live/frames.js";
+import { fromWire } from "../protocol.js";
+import { type Address, askWhyRefused, liveUrl, randomText } from "./address.js";
+import { Calls } from "./calls.js";
+import { type Data, Dialer, type Socket } from "./dialer.js";
+import { Guesses } from "./guesses.js";
+import { Link } from "./link.js";
 import { Listeners } from "./listeners.js";
 import { disconnected, Outbox } from "./outbox.js";
 import { Replica } from "./replica.js";
 import type { ConnectOptions, RoomCalls, RoomClient, RoomState, RoomStatus } from "./types.js";
-
-/** A function is asked before each attempt, so it can add a fresh token. */
-type Address = string | URL | (() => string | URL | Promise<string | URL>);
 
 /**
  * Connects to a HyperRoom, and keeps connecting until it is closed or refused for good.
@@ -29,6 +30,19 @@ export function connect<Class extends { prototype: object }>(
 
 /** The longest wait that a timer can hold. */
 const MAX_MS = 2 ** 31 - 1;
+/** However short `offlineMs` is, the first frame gets this long to follow the handshake. */
+const FIRST_FRAME_MS = 250;
+
+/** An object on which every name is a method. */
+function methodsOf<T extends object>(call: (name: string, args: unknown[]) => unknown): T {
+  return new Proxy({} as T, {
+    // It is no thenable, and has nothing for a logger or a serializer to call.
+    get: (target, name) =>
+      typeof name === "symbol" || name in target || name === "then" || name === "toJSON"
+        ? Reflect.get(target, name)
+        : (...args: unknown[]) => call(name, args),
+  });
+}
 
 class Client<Class> implements RoomClient<Class> {
   readonly id: string;
@@ -36,166 +50,202 @@ class Client<Class> implements RoomClient<Class> {
   status: RoomStatus = "connecting";
   error: HyperError | undefined;
   readonly #replica = new Replica();
+  readonly #guesses = new Guesses();
   readonly #changes = new Listeners<RoomState<Class>>();
   readonly #messages = new Listeners<string | ArrayBuffer>();
   readonly #outbox: Outbox;
-  readonly #socket: ReconnectingWebSocket;
+  readonly #calls: Calls;
+  readonly #dialer: Dialer;
+  #link: Link | undefined;
+  /** The room's state with the guesses on top, once it has arrived. */
+  #shown: unknown;
   #settleReady!: (error?: HyperError) => void;
-  /** The URL of the current attempt, until its handshake succeeds. */
-  #attempt: string | undefined;
-  /** The room has said that it is closing the current socket. */
-  #dismissed = false;
+  /** Doubles whenever a link goes silent before its state has come, since that may just be large. */
+  #patience = 1;
 
   constructor(address: Address, options: ConnectOptions) {
-    const { WebSocket = globalThis.WebSocket, protocols, offlineMs = 10_000 } = options;
+    const { WebSocket = globalThis.WebSocket, protocols, resend = false } = options;
+    const { offlineMs = 10_000, heartbeatMs = 15_000 } = options;
     const { minMs = 500, maxMs = 10_000 } = options.backoff ?? {};
     for (const [name, ms] of Object.entries({ offlineMs, minMs, maxMs })) {
       checkInteger(name, ms, 1, MAX_MS);
     }
+    checkInteger("heartbeatMs", heartbeatMs, 0, MAX_MS);
     if (!WebSocket) {
       throw fault("BAD_CONFIG", "There is no global WebSocket. Pass one as options.WebSocket.");
     }
-    // A page on plain http has no crypto.randomUUID.
-    this.id = options.id ?? crypto.getRandomValues(new Uint32Array(3)).join("-");
+    this.id = options.id ?? randomText(3);
+    const key = randomText(4).padEnd(16, "-");
+    if (typeof address !== "function") liveUrl(address, this.id, key);
     this.#outbox = new Outbox(offlineMs);
+    this.#calls = new Calls(this.#outbox, resend);
     this.ready = new Promise((resolve, reject) => {
       this.#settleReady = (error) => (error ? reject(error) : resolve());
     });
     // An app may watch `status` and never await this.
     this.ready.catch(() => {});
 
-    if (typeof address !== "function") liveUrl(address, this.id);
-    const nextUrl = async (): Promise<string> => {
-      this.#attempt = liveUrl(typeof address === "function" ? await address() : address, this.id);
-      return this.#attempt;
-    };
-    const socket = new ReconnectingWebSocket(nextUrl, protocols, {
-      WebSocket,
-      // Clients that one restart dropped should not all come back at the same moment.
-      minReconnectionDelay: minMs * (1 + Math.random() / 2),
-      maxReconnectionDelay: maxMs,
-      reconnectionDelayGrowFactor: 2,
-      connectionTimeout: 10_000,
-      // Its own queue would send, on the next socket, a call that has already been rejected.
-      maxEnqueuedMessages: 0,
-      // This gets the event itself, while a listener gets a copy that can lose its code.
-      shouldReconnectOnClose: ({ code, reason }) => {
-        this.#dropped(code, reason);
-        this.#dismissed = false;
-        return this.status !== "closed";
-      },
+    this.#dialer = new Dialer({
+      minMs,
+      maxMs,
+      nextUrl: async () =>
+        liveUrl(typeof address === "function" ? await address() : address, this.id, key),
+      open: (url) => Reflect.construct(WebSocket, protocols ? [url, protocols] : [url]),
+      opened: (socket) => this.#opened(socket, heartbeatMs, Math.max(offlineMs, FIRST_FRAME_MS)),
+      received: (data) => this.#receive(data),
+      closed: (code, reason) => this.#closed(code, reason),
+      failed: (message, url) => void this.#failed(message, url),
     });
-    socket.binaryType = "arraybuffer";
-    socket.addEventListener("open", () => {
-      this.#attempt = undefined;
-    });
-    socket.addEventListener("message", ({ data }) => this.#receive(data));
-    socket.addEventListener("error", ({ message }) => this.#failed(message));
-    this.#socket = socket;
+    this.#dialer.dialNow();
   }
 
   get state(): RoomState<Class> {
-    return this.#replica.state as RoomState<Class>;
+    return (this.#shown ?? this.#replica.state) as RoomState<Class>;
   }
 
-  readonly call = new Proxy({} as RoomCalls<Class>, {
-    // It is no thenable, and has nothing for a logger or a serializer to call.
-    get: (target, name) =>
-      typeof name === "symbol" || name in target || name === "then" || name === "toJSON"
-        ? Reflect.get(target, name)
-        : (...args: unknown[]) => this.#outbox.call(name, args),
-  });
+  readonly call = methodsOf<RoomCalls<Class>>((name, args) => this.#calls.call(name, args));
+
+  readonly optimistic: RoomClient<Class>["optimistic"] = (update) => {
+    if (typeof update !== "function") {
+      throw fault("BAD_REQUEST", "optimistic takes a function from a state to the next.");
+    }
+    return methodsOf((name, args) => {
+      const progress = this.#guesses.add(update as never, () => this.#show());
+      const result = this.#calls.call(name, args, progress);
+      this.#show();
+      return result;
+    });
+  };
 
   readonly subscribe = this.#changes.add;
   readonly onMessage = this.#messages.add;
 
-  readonly send: RoomClient<Class>["send"] = (message) => this.#outbox.send(message);
+  readonly send: RoomClient<Class>["send"] = (message) => {
+    const isBytes = message instanceof ArrayBuffer || ArrayBuffer.isView(message);
+    if (!isBytes && typeof message !== "string") {
+      throw fault("BAD_REQUEST", "A message must be text or bytes. Use JSON.stringify.");
+    }
+    let data: Data = message;
+    const isWaiting = this.#outbox.post({
+      dataFor: (link) => link.dataOf(data),
+      refused: (error) => error.code === "TOO_LARGE" && console.error(error),
+    });
+    // The caller may reuse its buffer.
+    if (isWaiting) data = structuredClone(data);
+  };
+
+  readonly reconnect = (): void => {
+    if (this.status === "closed") return;
+    this.#dialer.dialNow();
+    this.#lose(disconnected("The client chose to connect again."));
+  };
 
   readonly close = (): void => this.#stop(disconnected("This client was closed."));
 
+  #opened(socket: Socket, heartbeatMs: number, firstFrameMs: number): void {
+    this.#link = new Link(socket, heartbeatMs, () => {
+      if (this.status !== "open") this.#patience *= 2;
+      this.#retry(disconnected("The room did not answer a heartbeat."));
+    });
+    this.#link.expectFrame(firstFrameMs, () => {
+      const message =
+        "The socket opened, but no state came. It must lead to a HyperRoom, with the query string that the client gave it.";
+      if (this.status === "connecting") this.#stop(fault("BAD_CONFIG", message));
+      else this.#retry(disconnected(message));
+    });
+  }
+
   #receive(data: string | ArrayBuffer): void {
+    if (this.#link?.hears(data)) return;
     if (typeof data !== "string" || !data.startsWith(MARK)) {
       this.#messages.tell(data);
       return;
     }
     try {
-      this.#handle(JSON.parse(data.slice(MARK.length)));
+      this.#handle(JSON.parse(data.slice(MARK.length)), this.#link as Link);
     } catch (cause) {
       const { message } = toHyperError(cause);
       this.#stop(fault("BAD_REQUEST", `Cannot read a frame from the room: ${message}`, { cause }));
     }
   }
 
-  #handle(frame: RoomFrame): void {
+  #handle(frame: RoomFrame, link: Link): void {
     switch (frame[0]) {
+      case "hello":
+        link.greet(frame[1], this.status === "open" ? 1 : this.#patience);
+        break;
       case "state":
         this.#replica.replace(frame[1] as Wire[]);
-        this.#outbox.open((data) => this.#socket.send(data as string));
+        this.#guesses.drop("sent", "started");
+        this.#shown = this.#guesses.applyTo(this.#replica.state);
+        this.#outbox.open(link);
         this.#settleReady();
-        this.#become("open");
+        // A listener that heard of a refused call may have closed the client.
+        if (this.#link === link) this.#become("open");
         break;
       case "patch":
         this.#replica.patch(frame[1]);
-        this.#changes.tell(this.state);
+        this.#guesses.drop("started");
+        this.#show();
         break;
-      case "result": {
-        const value = decode(frame[2]);
-        this.#outbox.take(frame[1])?.resolve(value);
-        break;
-      }
-      case "error": {
-        const error = fromWire(decode(frame[2]) as WireError);
-        this.#outbox.take(frame[1])?.reject(error);
-        break;
-      }
       case "closing":
-        this.#dropped(frame[1], frame[2], frame[3] && fromWire(frame[3]));
-        this.#dismissed = true;
+        this.#closed(frame[1], frame[2], frame[3] && fromWire(frame[3]));
         break;
       case "message":
         this.#messages.tell(frame[1]);
+        break;
+      case "beat":
+        break;
+      default:
+        this.#calls.handle(frame);
     }
   }
 
-  #dropped(code: number, reason: string, given?: HyperError): void {
-    if (this.status === "closed" || this.#dismissed) return;
-    // partysocket reports a failed socket as a normal close.
+  #show(): void {
+    if (this.#shown === undefined) return;
+    const before = this.#shown;
+    this.#shown = this.#guesses.applyTo(this.#replica.state);
+    if (this.#shown !== before) this.#changes.tell(this.state);
+  }
+
+  #closed(code: number, reason: string, given?: HyperError): void {
     const how = code === 1000 ? "" : ` with code ${code}`;
     const text = `The connection closed${how}${reason ? `: ${reason}` : "."}`;
-    const error = given ?? (isFinal(code) ? fault("FORBIDDEN", text) : disconnected(text));
-    if (isFinal(code)) this.#stop(error);
-    else {
-      this.#outbox.cutOff(error);
-      this.#become(this.status === "connecting" ? "connecting" : "reconnecting", error);
-    }
+    if (isFinal(code)) this.#stop(given ?? fault("FORBIDDEN", text));
+    else this.#retry(given ?? disconnected(text));
   }
 
-  /**
-   * A WebSocket hides the status of a failed handshake. `routeRooms` refuses on an open socket for
-   * that reason, but a wrong path or the Worker's own check does not, so ask again over HTTP.
-   */
-  async #failed(message: string | undefined): Promise<void> {
-    if (this.status === "closed" || this.status === "open") return;
-    this.#become(this.status, disconnected(`Cannot connect: ${message || "the socket failed"}`));
-    if (this.status !== "connecting" || !this.#attempt) return;
-    const url = new URL(this.#attempt.replace("ws", "http"));
-    const init = {
-      credentials: "include",
-      redirect: "manual",
-      signal: AbortSignal.timeout(10_000),
-    };
-    const response = await fetch(url, init as RequestInit).catch(() => undefined);
-    response?.body?.cancel().catch(() => {});
-    const status = response?.status ?? 0;
-    if (this.status !== "connecting" || ![401, 403, 404].includes(status)) return;
-    const code = status === 404 ? "NOT_FOUND" : "FORBIDDEN";
-    this.#stop(fault(code, `Cannot connect: ${url.pathname} answers ${status}.`, { status }));
+  async #failed(message: string, url: string | undefined): Promise<void> {
+    this.#retry(disconnected(`Cannot connect: ${message}`));
+    if (this.status !== "connecting" || !url) return;
+    const refusal = await askWhyRefused(url);
+    if (refusal && this.status === "connecting") this.#stop(refusal);
+  }
+
+  #retry(error: HyperError): void {
+    this.#dialer.redial();
+    this.#lose(error);
+  }
+
+  /** The socket has gone, and another is on its way. */
+  #lose(error: HyperError): void {
+    this.#cutOff(error);
+    if (this.status === "closed") return;
+    this.#become(this.status === "connecting" ? "connecting" : "reconnecting", error);
+  }
+
+  #cutOff(error: HyperError): void {
+    this.#link?.end();
+    this.#link = undefined;
+    this.#calls.cutOff(error);
   }
 
   #stop(error: HyperError): void {
     if (this.status === "closed") return;
     this.status = "closed";
-    this.#socket.close();
+    this.error = error;
+    this.#dialer.hangUp();
+    this.#cutOff(error);
     this.#outbox.close(error);
     this.#settleReady(error);
     this.#become("closed", error);
@@ -206,21 +256,4 @@ class Client<Class> implements RoomClient<Class> {
     this.error = error;
     this.#changes.tell(this.state);
   }
-}
-
-/** In a page, the address may be relative. */
-function liveUrl(address: string | URL, id: string): string {
-  const page = Reflect.get(globalThis, "location")?.href;
-  let url: URL | undefined;
-  try {
-    url = new URL(address, page);
-  } catch {}
-  if (!url || !/^(ws|http)s?:$/.test(url.protocol)) {
-    const example = "ws://localhost:8787/parties/board/main";
-    throw fault("BAD_CONFIG", `Cannot connect to "${address}". Give a URL like ${example}.`);
-  }
-  url.hash = "";
-  url.searchParams.set(ID_PARAM, id);
-  url.searchParams.set(LIVE_PARAM, VERSION);
-  return url.href.replace(/^http/, "ws");
 }

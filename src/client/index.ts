@@ -1,4 +1,4 @@
-export { HyperError } from "../error.js";
+export { HyperError, type Issue } from "../error.js";
 export { type ClassCodec, registerClass } from "../values/classes.js";
 export { connect } from "./connect.js";
 export type {

@@ -1,121 +1,125 @@
 import { fault, HyperError } from "../error.js";
-import { encodeOr } from "../live/codec.js";
-import type { ClientFrame } from "../live/frames.js";
-import { unsendableArgument } from "../values/sendable.js";
+import { exceeds } from "../live/frames.js";
+import type { Data } from "./dialer.js";
+import type { Link } from "./link.js";
 
-type Data = string | ArrayBuffer | ArrayBufferView;
-
-interface Call {
-  readonly method: string;
-  resolve(value: unknown): void;
-  reject(error: HyperError): void;
+/** Something to send. */
+export interface Letter {
+  /** What to put on this link. Throws if it must not be sent. */
+  dataFor(link: Link): Data;
+  sent?(link: Link): void;
+  /** It will never be sent. */
+  refused(error: HyperError): void;
+  /** If given, it waits for a connection only so long, and is then refused with this. */
+  expired?(): HyperError;
+  /** It means nothing on another socket. */
+  readonly isForThisLink?: boolean;
 }
 
-interface Waiting {
-  readonly data: Data;
-  /** Absent for a message. */
-  readonly call?: { id: number; timer: ReturnType<typeof setTimeout> };
-}
+/** How many letters may wait for a connection, and how many for their turn at the room's rate. */
+const MOST_OFFLINE = 500;
+const MOST_PACED = 10_000;
 
-/** Sent together, this many stay within a room's default burst. */
-const MAX_WAITING = 500;
+type Timer = ReturnType<typeof setTimeout>;
 
 export function disconnected(message: string): HyperError {
   return new HyperError(message, { code: "DISCONNECTED", status: 503 });
 }
 
-/** Sends calls and messages in order, each at most once, and holds them while there is no socket. */
+/** Sends letters in order and at the room's rate, and holds them while there is no socket. */
 export class Outbox {
   readonly #offlineMs: number;
-  readonly #calls = new Map<number, Call>();
-  readonly #waiting = new Set<Waiting>();
-  #transmit: ((data: Data) => void) | undefined;
+  /** With the timer of each that can expire. */
+  #waiting = new Map<Letter, Timer | undefined>();
+  #link: Link | undefined;
+  #pause: Timer | undefined;
   #closed: HyperError | undefined;
-  #lastId = 0;
 
   constructor(offlineMs: number) {
     this.#offlineMs = offlineMs;
   }
 
-  send(message: Data): void {
-    const isBytes = message instanceof ArrayBuffer || ArrayBuffer.isView(message);
-    if (!isBytes && typeof message !== "string") {
-      throw fault("BAD_REQUEST", "A message must be text or bytes. Use JSON.stringify.");
-    }
-    const data = isBytes ? message : frameText(["message", message]);
-    // The caller may reuse its buffer.
-    if (!this.#sendNow(data)) this.#waiting.add({ data: structuredClone(data) });
-  }
-
-  call(method: string, args: unknown[]): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      const id = ++this.#lastId;
-      const data = frameText([
-        "call",
-        id,
-        method,
-        encodeOr(unsendableArgument, `${method}'s arguments`, args, -1),
-      ]);
-      if (!this.#sendNow(data)) {
-        const giveUp = (): void => {
-          this.#waiting.delete(waiting);
-          this.take(id)?.reject(disconnected(`${method} was not sent: the room is out of reach.`));
-        };
-        const waiting = { data, call: { id, timer: setTimeout(giveUp, this.#offlineMs) } };
-        this.#waiting.add(waiting);
-      }
-      this.#calls.set(id, { method, resolve, reject });
-    });
-  }
-
-  /** Returns false if the data has to wait, and throws if it cannot. */
-  #sendNow(data: Data): boolean {
+  /** Throws if the letter cannot even wait. Returns whether it has to. */
+  post(letter: Letter): boolean {
     if (this.#closed) throw this.#closed;
-    if (!this.#transmit && this.#waiting.size >= MAX_WAITING) {
-      throw disconnected(`Not sent: ${MAX_WAITING} calls and messages are waiting for the room.`);
+    const most = this.#link ? MOST_PACED : MOST_OFFLINE;
+    if (this.#waiting.size >= most && !letter.isForThisLink) {
+      throw disconnected(`Not sent: ${most} calls and messages are waiting for the room.`);
     }
-    this.#transmit?.(data);
-    return this.#transmit !== undefined;
+    if (this.#link) checked(letter, this.#link);
+    this.#hold(letter);
+    if (this.#pause === undefined) this.#flush();
+    return this.#waiting.has(letter);
   }
 
-  /** The call that a reply is for. */
-  take(id: number): Call | undefined {
-    const call = this.#calls.get(id);
-    this.#calls.delete(id);
-    return call;
+  #hold(letter: Letter): void {
+    const { expired } = letter;
+    const giveUp = (): void => {
+      this.#waiting.delete(letter);
+      if (expired) letter.refused(expired());
+    };
+    const timer = expired && !this.#link ? setTimeout(giveUp, this.#offlineMs) : undefined;
+    this.#waiting.set(letter, timer);
   }
 
-  open(transmit: (data: Data) => void): void {
-    this.#transmit = transmit;
-    for (const { data } of this.#drain()) transmit(data);
-  }
-
-  /** The socket has gone, and with it the replies to the calls that were sent. */
-  cutOff(cause: HyperError): void {
-    if (!this.#transmit) return;
-    this.#transmit = undefined;
-    for (const { method, reject } of this.#calls.values()) {
-      const message = `${method} was cut off, and may or may not have run. ${cause.message}`;
-      reject(fault("OUTCOME_UNKNOWN", message, { cause }));
+  #flush(): void {
+    this.#pause = undefined;
+    for (const letter of this.#waiting.keys()) {
+      const link = this.#link;
+      if (!link) return;
+      const { waitMs } = link;
+      if (waitMs > 0) {
+        this.#pause ??= setTimeout(() => this.#flush(), Math.ceil(waitMs));
+        return;
+      }
+      try {
+        if (!link.send(checked(letter, link))) return;
+        this.#waiting.delete(letter);
+        letter.sent?.(link);
+      } catch (error) {
+        this.#waiting.delete(letter);
+        letter.refused(error as HyperError);
+      }
     }
-    this.#calls.clear();
+  }
+
+  open(link: Link): void {
+    if (this.#link === link) return;
+    this.#link = link;
+    for (const letter of this.#takeAll()) this.#hold(letter);
+    this.#flush();
+  }
+
+  /** The socket has gone. `again` were sent on it, and go first on the next. */
+  cutOff(again: Letter[]): void {
+    if (!this.#link) return;
+    this.#link = undefined;
+    for (const letter of [...again, ...this.#takeAll()]) {
+      if (!letter.isForThisLink) this.#hold(letter);
+    }
   }
 
   /** There will be no other socket. */
   close(error: HyperError): void {
-    this.cutOff(error);
+    this.#link = undefined;
     this.#closed = error;
-    for (const { call } of this.#drain()) if (call) this.take(call.id)?.reject(error);
+    for (const letter of this.#takeAll()) letter.refused(error);
   }
 
-  #drain(): Waiting[] {
-    const all = [...this.#waiting];
-    this.#waiting.clear();
-    for (const { call } of all) if (call) clearTimeout(call.timer);
-    return all;
+  #takeAll(): Letter[] {
+    const all = this.#waiting;
+    this.#waiting = new Map();
+    for (const timer of [...all.values(), this.#pause])
+      if (timer !== undefined) clearTimeout(timer);
+    this.#pause = undefined;
+    return [...all.keys()];
   }
 }
 
-function frameText(frame: ClientFrame): string {
-  return JSON.stringify(frame);
+/** The room would close the socket on a message that is too large, and cut off its neighbours. */
+function checked(letter: Letter, link: Link): Data {
+  const data = letter.dataFor(link);
+  const most = link.hello?.messageBytes ?? Infinity;
+  if (exceeds(data, most)) throw fault("TOO_LARGE", `Not sent: a message holds ${most} bytes.`);
+  return data;
 }

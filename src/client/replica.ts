@@ -1,34 +1,48 @@
 import { decodeNode, type Wire } from "../live/codec.js";
-import { apply, diff, type Patch, same } from "../live/patch.js";
+import { diff } from "../live/diff.js";
+import { apply, type Patch, same } from "../live/patch.js";
+
+/** The place on a node for its value, so that one which a patch leaves alone gives the same again. */
+const VALUE = Symbol("value");
+
+type Node = Wire[] & { [VALUE]?: unknown };
 
 /**
- * A copy of a room's `sync` fields. Patches apply to the wire form, which user code never sees, so
- * changing a Map or a Date of the state (they cannot be frozen) does not derail later patches.
+ * A copy of a room's state. Patches apply to the wire form, which user code never sees, so changing
+ * a Map or a Date of the state (they cannot be frozen) does not derail later patches.
  */
 export class Replica {
-  /** A node that a patch leaves alone gives the same value as before. */
-  readonly #values = new WeakMap<Wire[], unknown>();
   #wire: Wire[] = ["Object"];
-  state: unknown = this.#valueOf(this.#wire);
+  state: unknown = valueOfNode(this.#wire);
 
   patch(patch: Patch): void {
-    const wire = apply(this.#wire, patch);
-    this.state = this.#valueOf(wire);
-    this.#wire = wire;
+    const old = this.#wire;
+    const wire = apply(old, patch);
+    // After a wake the room sends a view whole, though little or none of it has changed.
+    const isWhole = patch.some((step) => step.length === 1 && Array.isArray(step[0]));
+    if (isWhole) this.replace(wire);
+    else this.#take(wire);
   }
 
   /** Takes a whole state, and keeps the parts that it already has. */
   replace(wire: Wire[]): void {
-    if (!same(this.#wire, wire)) this.patch(diff(this.#wire, wire));
+    if (!same(this.#wire, wire)) this.#take(apply(this.#wire, diff(this.#wire, wire)));
   }
 
-  #valueOf(wire: Wire): unknown {
-    if (!Array.isArray(wire)) return wire;
-    if (!this.#values.has(wire)) {
-      const value = decodeNode(wire, (item) => this.#valueOf(item));
-      if (wire[0] === "Object" || Array.isArray(value)) Object.freeze(value);
-      this.#values.set(wire, value);
-    }
-    return this.#values.get(wire);
+  #take(wire: Wire[]): void {
+    if (wire[0] !== "Object") throw new Error("the state is no object");
+    this.state = valueOfNode(wire);
+    this.#wire = wire;
   }
+}
+
+function valueOfNode(wire: Wire): unknown {
+  if (!Array.isArray(wire)) return decodeNode(wire, valueOfNode);
+  const node: Node = wire;
+  if (!(VALUE in node)) {
+    const value = decodeNode(node, valueOfNode);
+    if (node[0] === "Object" || Array.isArray(value)) Object.freeze(value);
+    node[VALUE] = value;
+  }
+  return node[VALUE];
 }

@@ -44,22 +44,40 @@ export type Immutable<V> = V extends Date | RegExp | Error | ArrayBuffer | Array
             : { readonly [K in keyof V]: Immutable<V[K]> }
         : V;
 
-/** What a call resolves to: nothing becomes `null`. */
-type Reply<R> = 0 extends 1 & R ? R : R extends void ? null : Portable<R>;
+/** What a call resolves to: nothing becomes `null`, and a generator's items come one by one. */
+type Reply<R> = 0 extends 1 & R
+  ? R
+  : R extends void
+    ? null
+    : R extends AsyncGenerator<infer Item, unknown, never>
+      ? AsyncIterableIterator<Portable<Item>>
+      : Portable<R>;
 
-/** The `sync` fields of a room's class. */
+type ResultOf<Method> = Method extends (...args: never[]) => infer R ? R : never;
+
+/** The `sync` fields of a room's class, and the results of its `views`. */
 export type RoomState<Class> = {
-  readonly [K in keyof Instance<Class> as K & Listed<Class, "sync">]: Immutable<
-    Portable<Instance<Class>[K]>
+  readonly [K in keyof Instance<Class> as K &
+    (Listed<Class, "sync"> | Listed<Class, "views">)]: Immutable<
+    Portable<K extends Listed<Class, "views"> ? ResultOf<Instance<Class>[K]> : Instance<Class>[K]>
   >;
 };
+
+/** What a client passes to a method: the input of its schema, or else its own parameters. */
+type Input<Class, Name extends PropertyKey, Own> = Class extends {
+  options: { schemas: { readonly [K in Name]: { "~standard": { types?: infer Types } } } };
+}
+  ? NonNullable<Types> extends { input: infer Args extends readonly unknown[] }
+    ? Args
+    : Own
+  : Own;
 
 /** The `callable` methods of a room's class. */
 export type RoomCalls<Class> = {
   readonly [K in keyof Instance<Class> & Listed<Class, "callable">]: Instance<Class>[K] extends (
     ...args: infer Args
   ) => infer R
-    ? (...args: Args) => Promise<Reply<Awaited<R>>>
+    ? (...args: Input<Class, K, Args>) => Promise<Reply<Awaited<R>>>
     : never;
 };
 
@@ -80,6 +98,10 @@ export interface ConnectOptions {
   backoff?: { minMs?: number; maxMs?: number };
   /** How long a call waits for a connection before it rejects unsent. */
   offlineMs?: number;
+  /** After this long with no message the client checks the link, and waits as long again. 0 for never. */
+  heartbeatMs?: number;
+  /** Sends a call that a drop cut off again. It takes effect once, at the cost of a receipt for every call. */
+  resend?: boolean;
 }
 
 /** A live connection to a room of this class. Its functions work when taken off it. */
@@ -91,6 +113,8 @@ export interface RoomClient<Class> {
   readonly state: RoomState<Class>;
   /** When a call resolves, `state` already has its changes. */
   readonly call: RoomCalls<Class>;
+  /** `call`, with `update` applied to `state` until the room's own state can hold the call's changes. */
+  optimistic(update: (state: RoomState<Class>) => RoomState<Class>): RoomCalls<Class>;
   readonly status: RoomStatus;
   /** Why the last connection ended, until the next one opens. */
   readonly error: HyperError | undefined;
@@ -100,5 +124,7 @@ export interface RoomClient<Class> {
   onMessage(listener: (message: string | ArrayBuffer) => void): () => void;
   /** Sends to the room's `onMessage`, now or when the connection opens. */
   send(message: string | ArrayBuffer | ArrayBufferView): void;
+  /** Gives up the current socket and opens another at once, unless the client is closed. */
+  reconnect(): void;
   close(): void;
 }

@@ -1,5 +1,7 @@
 import { fault, HyperError, messageOf, restating } from "../error.js";
+import { type Extension, extend } from "../object/extension.js";
 import type { Operation } from "../protocol.js";
+import { checkArguments, checkSchemas } from "../schemas/arguments.js";
 import type { HttpAccess } from "./options.js";
 
 /** The object, whose `__hyper` admits each operation, commits it, and fails if the commit does. */
@@ -62,8 +64,11 @@ async function call(object: Target, key: string, { args }: { args?: unknown }): 
     const details = `Try GETing /get/${key}`;
     throw fault("NOT_A_METHOD", `Cannot call property ${key}`, { details });
   }
+  const extension = extend(object) as Extension;
+  checkSchemas(extension);
   try {
-    return await object.__hyper("call", key, args);
+    const checked = await checkArguments(extension, key, args);
+    return await object.__hyper("call", key, checked);
   } catch (error) {
     if (error instanceof HyperError && error.status !== undefined) throw error;
     const options = { details: messageOf(error), cause: error };

@@ -1,5 +1,6 @@
 import type { IRequest } from "itty-router";
 import { fault, HyperError } from "../error.js";
+import { handedOver } from "../hand-over.js";
 import { errorResponse, extend, type HyperRouter } from "../object/extension.js";
 import { ACTIONS, missing, type Target } from "./actions.js";
 import { readJson } from "./body.js";
@@ -29,21 +30,30 @@ export function addHttpRoutes<
   const added = policies.has(router);
   policies.set(router, policyOf(extension, options));
   if (added) return;
+  // A class may call its router from a `fetch` of its own, where nothing else would catch this.
+  const serve = (request: IRequest, op: HttpAccess["op"], name?: string): Promise<unknown> =>
+    answer(object, policies.get(router) as Policy, op, name, request).catch((error: unknown) => {
+      extension.report(error, new URL(request.url).pathname, "route");
+      return errorResponse(error);
+    });
   for (const op of ["get", "set", "call"] as const) {
-    router.all(`/${op}/:key?`, (request) =>
-      // A class may call its router from a `fetch` of its own, where nothing else would catch this.
-      answer(object, policies.get(router) as Policy, op, request).catch((error: unknown) => {
-        extension.report(error, new URL(request.url).pathname, "route");
-        return errorResponse(error);
-      }),
-    );
+    router.all(`/${op}/:key?`, (request) => serve(request, op, request.params.key));
   }
+  // Below a room's own path. Its other routes stay where they are, and so out of reach.
+  router.all("*", (request) => {
+    const { base } = handedOver(request);
+    const { pathname } = new URL(request.url);
+    const rest = base && pathname.startsWith(base) ? pathname.slice(base.length) : "";
+    const [, op, name] = /^\/(get|set|call)(?:\/([^/]+))?\/*$/.exec(rest) ?? [];
+    return op ? serve(request, op as HttpAccess["op"], name) : undefined;
+  });
 }
 
 async function answer(
   object: Target,
   policy: Policy,
   op: HttpAccess["op"],
+  name: string | undefined,
   request: IRequest,
 ): Promise<Response | undefined> {
   const { verb, usage, run } = ACTIONS[op];
@@ -51,8 +61,8 @@ async function answer(
     const options = { status: 405, details: usage, allow: verb };
     throw fault("BAD_REQUEST", `Cannot ${request.method} /${op}`, options);
   }
-  if (request.params.key === undefined) return undefined;
-  const key = decodeName(request.params.key);
+  if (name === undefined) return undefined;
+  const key = decodeName(name);
 
   // Before the list is looked at, so that a stranger cannot learn what is on it.
   const verdict = await policy.authorize(request, { op, key });

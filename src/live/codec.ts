@@ -14,8 +14,8 @@ const UNDEFINED = 0;
 const NUMBER = 1;
 const BYTES = 2;
 
-/** Long text and bytes travel in pieces, so that a patch can leave most of them alone. */
-const PIECE_BYTES = 384;
+/** Bytes travel in pieces, so that a patch can leave most of them alone. */
+export const PIECE_BYTES = 384;
 
 /** Thrown from deep in a walk, which keeps no path. */
 class Unsendable extends Error {}
@@ -38,8 +38,7 @@ export function encodeOr(
 /** `depth` starts below zero for a list of values, each of which may be as deep as a field. */
 export function encode(value: unknown, depth = 0): Wire {
   if (value === undefined) return [UNDEFINED];
-  if (value === null || typeof value === "boolean") return value;
-  if (typeof value === "string" && value.length <= PIECE_BYTES) return value;
+  if (value === null || typeof value === "boolean" || typeof value === "string") return value;
   if (typeof value === "number") {
     if (Object.is(value, -0)) return [NUMBER, "-0"];
     return Number.isFinite(value) ? value : [NUMBER, `${value}`];
@@ -62,11 +61,13 @@ const kinds = new Map<unknown, Kind>();
 /** Builds the value of one node, and leaves its items to `decodeItem`. */
 export function decodeNode(wire: Wire, decodeItem: (item: Wire) => unknown): unknown {
   if (!isObject(wire)) return wire;
-  const [tag, text] = wire;
+  const [tag, text] = Array.isArray(wire) ? wire : [];
   if (tag === UNDEFINED) return undefined;
-  if (tag === NUMBER) return Number(text);
-  if (tag === BYTES) return Piece.from(atob(text as string), (byte) => byte.charCodeAt(0));
-  const kind = kinds.get(tag) ?? requireKind(String(tag));
+  if (tag === NUMBER && typeof text === "string") return Number(text);
+  if (tag === BYTES && typeof text === "string") {
+    return Piece.from(atob(text), (byte) => byte.charCodeAt(0));
+  }
+  const kind = kinds.get(tag) ?? requireKind(typeof tag === "string" ? tag : "");
   const items = wire.slice(1).map(decodeItem);
   // Only a buffer holds Pieces. Anything else there with a `length` would be given that much memory.
   if (items.some((item) => item instanceof Piece !== !!kind.binary)) {

@@ -1,6 +1,7 @@
 import { fault } from "../error.js";
 import type { Step } from "../protocol.js";
 import type { Field } from "../state/fields/field.js";
+import type { Watcher } from "../storage/store.js";
 import type { CallPlan } from "./calls/plan.js";
 import { type Core, coreOf } from "./core.js";
 import type { Plugin } from "./plugin.js";
@@ -9,7 +10,7 @@ import type { Options, ReportContext } from "./start/options.js";
 
 // All that a subpath may use of an object. This is not part of the public API.
 
-export { Generated } from "./calls/generators.js";
+export { Generated, isAsyncGenerator } from "./calls/generators.js";
 export { markAsDoor } from "./calls/method-door.js";
 export { type CallPlan, isThenable, whenDone } from "./calls/plan.js";
 export { isCommitFailure } from "./commit/failures.js";
@@ -17,7 +18,7 @@ export type { AnyFunction, MethodName } from "./data-types.js";
 export type { HANDLE, HIDDEN, Plugin } from "./plugin.js";
 export { errorResponse, type HyperRouter } from "./router.js";
 export { defineHidden, type Internal } from "./start/names.js";
-export type { HyperOptions } from "./start/options.js";
+export type { HyperOptions, Options } from "./start/options.js";
 
 /** The way into `object`, or undefined if it does not extend HyperDurable. */
 export function extend(object: unknown): Extension | undefined {
@@ -109,6 +110,10 @@ export class Extension {
     return lifecycle.isCreated ? undefined : lifecycle.notCreated();
   }
 
+  get isStarting(): boolean {
+    return this.#core.lifecycle.isStarting;
+  }
+
   // Calls
 
   async run<T>(plan: CallPlan<T>): Promise<Awaited<T>> {
@@ -123,6 +128,27 @@ export class Extension {
   /** Runs `work`, which reads state and changes none, with no commit after it. */
   read<T>(work: () => T): T {
     return this.#core.activity.running.cover(work);
+  }
+
+  /** Runs `work` under a watcher. Afterwards, `anyChanged` tells whether it changed a field. */
+  watch<T>(watcher: Watcher, work: () => T): T {
+    const { store } = this.#core;
+    store.watcher = watcher;
+    try {
+      return work();
+    } finally {
+      store.watcher = undefined;
+    }
+  }
+
+  /** Whether one of these fields differs from the last commit, or any was assigned or deleted. */
+  anyChanged(read: ReadonlySet<unknown>): boolean {
+    return this.#core.loader.fields.anyChanged(read);
+  }
+
+  /** Takes memory back to the last commit. No call hears of it, so it must hold nothing of theirs. */
+  rollBack(): void {
+    this.#core.loader.fields.rollBack();
   }
 
   /** Hands a request to the object's router. */
@@ -144,6 +170,25 @@ export class Extension {
 
   commit(): void {
     this.#core.commits.commit();
+  }
+
+  commitIfPossible(): void {
+    this.#core.commits.commitIfPossible();
+  }
+
+  /** Has a commit follow before the object's code next waits. */
+  commitSoon(): void {
+    this.#core.activity.bursts.commitSoon();
+  }
+
+  /** The fields that storage has. A new set takes its place whenever one is added or deleted. */
+  get storedNames(): ReadonlySet<string> | undefined {
+    return this.#core.store.names;
+  }
+
+  /** Grows whenever user code may have written SQL or a key of its own. */
+  get userWrites(): number {
+    return this.#core.commits.userWrites;
   }
 
   /** Resolves when what was committed is durable. */

@@ -18,6 +18,10 @@ export interface Plugin {
   written?(names: readonly string[]): void;
   /** These fields may have changed, for good. Messages sent here leave once that is durable. */
   committed?(names: readonly string[]): void;
+  /** Memory equals storage, for good. It follows every commit, one that wrote nothing too. */
+  settled?(): void;
+  /** `destroy` or `reset` is about to empty storage. */
+  clearing?(): void;
   /** `destroy` or `reset` has emptied storage and the alarm. */
   cleared?(): void;
   /** Takes over the alarm, which the user then may not set. */

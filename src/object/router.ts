@@ -34,12 +34,12 @@ function notFound(): Response {
 /** The reply `{ errors: [{ message, details }] }`, with the error's status and never its stack. */
 export function errorResponse(thrown: unknown): Response {
   const error = toHyperError(thrown);
-  const { details, status = 500, allow, code } = error;
+  const { details, status = 500, allow, code, issues } = error;
   const message = publicMessageOf(error);
   const isErrorStatus = Number.isInteger(status) && status >= 400 && status <= 599;
   if (code === "THROWN" && status >= 500) console.error(thrown);
   return Response.json(
-    { errors: [{ message, details }] },
+    { errors: [{ message, details, issues: code === "BAD_REQUEST" ? issues : undefined }] },
     { status: isErrorStatus ? status : 500, headers: allow ? { Allow: allow } : {} },
   );
 }

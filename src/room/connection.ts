@@ -1,29 +1,20 @@
 import { fault } from "../error.js";
-import { frameText, MARK, type RoomFrame } from "../live/frames.js";
-import { copy, isObject } from "../values/kinds.js";
+import { copy } from "../values/kinds.js";
 import { pack } from "../values/pack.js";
 import { record } from "../values/snapshot.js";
 import { explain } from "../values/storable.js";
+import { type Attachment, attach, attachmentOf, type Subscription } from "./attachment.js";
 import { isFilter } from "./filter.js";
-import { ROOM_LIMITS } from "./options.js";
-
-export type Message = string | ArrayBuffer | ArrayBufferView;
-
-/** What a connection listens to. */
-export interface Subscription<Data = unknown> {
-  /** Unique on its connection. */
-  readonly id: string;
-  readonly topic: string;
-  /** JSON that a payload must contain. */
-  readonly filter?: unknown;
-  /** Anything that `onPublish` will need. */
-  readonly data: Data;
-}
+import { escaped, type Message } from "./sending.js";
 
 /** A WebSocket in a room. All that it adds survives hibernation. */
 export interface Connection<State = unknown> extends WebSocket {
   /** The client picks this, so it is neither unique nor proof of who the client is. */
   readonly id: string;
+  /** The URL that it connected to. It is null if `state` has needed its space. */
+  readonly uri: string | null;
+  /** The room's name. */
+  readonly server: string;
   /** What `getConnectionTags` gave. */
   readonly tags: readonly string[];
   /** Frozen, and null until it is set. */
@@ -38,59 +29,24 @@ export interface Connection<State = unknown> extends WebSocket {
   unsubscribe(id: string): boolean;
 }
 
-/** A socket's attachment. */
-interface Attachment extends Pick<Connection, "id" | "tags" | "state" | "subscriptions"> {
-  /** When it connected. */
-  readonly since: number;
-  /** It is from `hyper-durable/client`. */
-  readonly live?: boolean;
-  /** Set once a live client has been let in: the shape of the state that it was given. */
-  readonly shape?: string;
-  /** The room has closed it. `readyState` cannot tell that from a close by the client. */
-  readonly dismissed: boolean;
+/** What a connection needs from its room. */
+export interface Owner {
+  readonly name: string;
+  /** Its state or its subscriptions are being read. */
+  reading(connection: Connection): void;
+  /** They are about to change. Throws if they may not. */
+  changing(connection: Connection): void;
+  close(connection: Connection, code?: number, reason?: string): void;
+  /** Whether the room has closed it, and the socket has yet to follow. */
+  isClosing(connection: Connection): boolean;
 }
 
-const BLANK: Attachment = {
-  id: "",
-  tags: [],
-  state: null,
-  subscriptions: [],
-  since: 0,
-  dismissed: false,
-};
+const owners = new WeakMap<WebSocket, Owner>();
 
-const platform = WebSocket.prototype;
-const attachments = new WeakMap<WebSocket, Attachment>();
-
-/** Reads a socket's attachment once per wake. */
-export function attachmentOf(socket: WebSocket): Attachment {
-  let attachment = attachments.get(socket);
-  if (!attachment) {
-    attachment = freeze<Attachment>({ ...BLANK, ...platform.deserializeAttachment.call(socket) });
-    attachments.set(socket, attachment);
-  }
-  return attachment;
-}
-
-/** Changes a socket's attachment, or throws and leaves it as it was. */
-export function attach(socket: WebSocket, changes: Partial<Attachment>): void {
-  const attachment = freeze({ ...attachmentOf(socket), ...changes });
-  try {
-    platform.serializeAttachment.call(socket, attachment);
-  } catch (cause) {
-    // A refused attachment must not be the one that hibernation keeps.
-    platform.serializeAttachment.call(socket, attachmentOf(socket));
-    throw fault(
-      "TOO_LARGE",
-      `A connection's state and subscriptions hold ${ROOM_LIMITS.connectionBytes} bytes together. Keep the rest in a field.`,
-      { cause },
-    );
-  }
-  attachments.set(socket, attachment);
-}
+const ownerOf = (socket: WebSocket): Owner => owners.get(socket) as Owner;
 
 /** A copy of what user code gave. Throws if hibernation would lose part of it. */
-function storable<T>(value: T): T {
+export function storable<T>(value: T): T {
   try {
     record(value, [], Infinity);
   } catch (error) {
@@ -103,11 +59,19 @@ function storable<T>(value: T): T {
   );
 }
 
-/** A change in place would be lost at hibernation, so let it throw. */
-function freeze<T>(value: T): T {
-  if (!isObject(value) || ArrayBuffer.isView(value) || Object.isFrozen(value)) return value;
-  Object.values(value).forEach(freeze);
-  return Object.freeze(value);
+function read(connection: Connection): Attachment {
+  ownerOf(connection).reading(connection);
+  return attachmentOf(connection);
+}
+
+function change(connection: Connection, changes: Partial<Attachment>): void {
+  ownerOf(connection).changing(connection);
+  attach(connection, changes);
+}
+
+/** An app may keep a property of its own under a name that a connection has too. */
+function shadow(connection: Connection, name: string, value: unknown): void {
+  Object.defineProperty(connection, name, { value, writable: true, enumerable: true });
 }
 
 /** The prototype of every connection. The platform makes the sockets, so it is never constructed. */
@@ -116,21 +80,42 @@ class RoomSocket extends WebSocket implements Connection {
     return attachmentOf(this).id;
   }
 
+  get uri(): string | null {
+    return attachmentOf(this).uri;
+  }
+
+  set uri(value: unknown) {
+    shadow(this, "uri", value);
+  }
+
+  get server(): string {
+    return ownerOf(this).name;
+  }
+
+  set server(value: unknown) {
+    shadow(this, "server", value);
+  }
+
   get tags(): readonly string[] {
     return attachmentOf(this).tags;
   }
 
   get state(): Connection["state"] {
-    return attachmentOf(this).state;
+    return read(this).state as Connection["state"];
   }
 
   get subscriptions(): readonly Subscription[] {
-    return attachmentOf(this).subscriptions;
+    return read(this).subscriptions;
+  }
+
+  override get readyState(): number {
+    if (ownerOf(this).isClosing(this)) return WebSocket.CLOSING;
+    return Reflect.get(WebSocket.prototype, "readyState", this);
   }
 
   setState(state: unknown): Connection["state"] {
     const next = (typeof state === "function" ? state(this.state) : state) ?? null;
-    attach(this, storable({ state: next }));
+    change(this, storable({ state: next }));
     return this.state;
   }
 
@@ -142,7 +127,7 @@ class RoomSocket extends WebSocket implements Connection {
         "A subscription's topic and id must be text, and its filter JSON.",
       );
     }
-    attach(this, {
+    change(this, {
       subscriptions: [...without(this, id), storable({ data: undefined, ...options, id, topic })],
     });
     return id;
@@ -150,26 +135,17 @@ class RoomSocket extends WebSocket implements Connection {
 
   unsubscribe(id: string): boolean {
     const before = this.subscriptions.length;
-    attach(this, { subscriptions: without(this, id) });
+    change(this, { subscriptions: without(this, id) });
     return this.subscriptions.length < before;
   }
 
   override send(message: Message): void {
-    const forges = looksLikeFrame(message) && attachmentOf(this).live;
-    super.send(forges ? frameText(["message", message]) : message);
+    if (ownerOf(this).isClosing(this)) throw new TypeError("Can't call send() after close().");
+    super.send(escaped(this, message));
   }
 
   override close(code?: number, reason?: string): void {
-    if (attachmentOf(this).live) sendFrame([this], ["closing", code ?? 1000, reason ?? ""]);
-    try {
-      super.close(code, reason);
-    } catch (error) {
-      // The code or the reason was refused, and a live client already waits for the close.
-      super.close();
-      throw error;
-    } finally {
-      attach(this, { dismissed: true });
-    }
+    ownerOf(this).close(this, code, reason);
   }
 
   // The attachment is the library's, so these two act on the state.
@@ -187,40 +163,14 @@ function without({ subscriptions }: Connection, id: string): Subscription[] {
   return subscriptions.filter((subscription) => subscription.id !== id);
 }
 
-function looksLikeFrame(message: Message): message is string {
-  return typeof message === "string" && message.startsWith(MARK);
-}
-
-export function connectionOf(socket: WebSocket): Connection {
-  return Object.setPrototypeOf(socket, RoomSocket.prototype);
+export function connectionOf(socket: WebSocket, owner: Owner): Connection {
+  if (owners.get(socket) !== owner) {
+    owners.set(socket, owner);
+    Object.setPrototypeOf(socket, RoomSocket.prototype);
+  }
+  return socket as Connection;
 }
 
 export function isOpen(socket: WebSocket): boolean {
   return socket.readyState === WebSocket.OPEN;
-}
-
-/** Sends `message` as it is. A socket that has closed throws, which is no concern of the others. */
-function sendAll(sockets: Iterable<WebSocket>, message: Message): void {
-  for (const socket of sockets) {
-    try {
-      platform.send.call(socket, message);
-    } catch {}
-  }
-}
-
-export function sendFrame(sockets: Iterable<WebSocket>, frame: RoomFrame): void {
-  sendAll(sockets, frameText(frame));
-}
-
-/** Sends a message of the app's own. Unless it looks like a frame, no attachment is read. */
-export function sendMessage(sockets: WebSocket[], message: Message): void {
-  if (
-    typeof message !== "string" &&
-    !(message instanceof ArrayBuffer || ArrayBuffer.isView(message))
-  ) {
-    throw fault("BAD_REQUEST", "A message must be text or bytes. Use JSON.stringify.");
-  }
-  if (looksLikeFrame(message)) {
-    for (const socket of sockets.filter(isOpen)) connectionOf(socket).send(message);
-  } else sendAll(sockets, message);
 }

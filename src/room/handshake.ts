@@ -1,6 +1,7 @@
+import { fault, type HyperError } from "../error.js";
 import { LIVE_PARAM } from "../live/frames.js";
-import { closeFor } from "./closing.js";
-import { attach } from "./connection.js";
+import { attach } from "./attachment.js";
+import { closeNow, farewellFor } from "./closing.js";
 
 export function isUpgrade(request: Request): boolean {
   return request.headers.get("Upgrade")?.toLowerCase() === "websocket";
@@ -40,6 +41,13 @@ export function refuseLive(request: Request, error: unknown): Response {
   const [client, server] = socketPair();
   server.accept();
   attach(server, { live: true });
-  closeFor(server, error);
+  closeNow(server, farewellFor(error));
   return upgraded(client, offeredProtocols(request)[0]);
+}
+
+/** The error for a hook's Response, which a socket cannot carry. */
+export async function refusalOf(response?: Response): Promise<HyperError> {
+  const message = (await response?.text()) || "The connection was refused.";
+  const status = response?.status ?? 0;
+  return fault("FORBIDDEN", message, { status: status < 400 ? 403 : status });
 }

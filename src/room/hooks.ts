@@ -13,6 +13,7 @@ export interface RoomHooks {
   getConnectionTags(connection: Connection, context: ConnectionContext): Awaitable<string[]>;
   onConnect(connection: Connection, context: ConnectionContext): unknown;
   onMessage(connection: Connection, message: string | ArrayBuffer): unknown;
+  onClose(connection: Connection, code: number, reason: string, wasClean: boolean): unknown;
   onError(connection: Connection, error: unknown): unknown;
   onRequest(request: Request): Awaitable<Response>;
   onCall(connection: Connection, method: string, args: unknown[]): unknown;

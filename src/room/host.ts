@@ -1,42 +1,26 @@
-import { checkInteger, fault, publicMessageOf, toHyperError } from "../error.js";
-import { encode, encodeOr, type Wire } from "../live/codec.js";
-import { ID_PARAM, LIVE_PARAM, type RoomFrame, VERSION } from "../live/frames.js";
+import { fault } from "../error.js";
+import { exceeds } from "../live/frames.js";
 import {
   type CallPlan,
   type Extension,
   errorResponse,
   extend,
-  isCommitFailure,
   type Plugin,
   whenDone,
 } from "../object/extension.js";
-import { toWire } from "../protocol.js";
 import { PREFIX } from "../storage/layout.js";
-import { unsendableResult } from "../values/sendable.js";
-import { asCaller, callContext } from "./caller.js";
-import { closeFor, FLOOD, MALFORMED, TOO_LARGE } from "./closing.js";
-import {
-  attach,
-  attachmentOf,
-  type Connection,
-  connectionOf,
-  isOpen,
-  sendFrame,
-} from "./connection.js";
-import {
-  answerProbe,
-  isLive,
-  isUpgrade,
-  offeredProtocols,
-  queryOf,
-  refuseLive,
-  socketPair,
-  upgraded,
-} from "./handshake.js";
+import { attachmentOf, markDismissed } from "./attachment.js";
+import { FLOOD, farewellFor, finishClosing, MALFORMED, TOO_LARGE } from "./closing.js";
+import { checkConfig } from "./config.js";
+import type { Connection } from "./connection.js";
+import { Connections } from "./connections.js";
+import { admit, type EntranceHost } from "./entrance.js";
+import { greet } from "./greeting.js";
+import { answerProbe, isLive, isUpgrade, refuseLive } from "./handshake.js";
 import type { RoomHooks } from "./hooks.js";
-import { decodeArguments, exceeds, floods, parseFrame } from "./inbound.js";
-import { ROOM_LIMITS, type RoomOptions } from "./options.js";
-import { LIVE_TAG, Sync } from "./sync.js";
+import { callIdOf, floods, parseFrame } from "./inbound.js";
+import { limitsOf } from "./options.js";
+import { sendMessage } from "./sending.js";
 
 /** The members of a room that no caller may reach. */
 export const INTERNALS = [
@@ -58,65 +42,66 @@ export const INTERNALS = [
 const NAME = `${PREFIX}room`;
 
 /** The machinery of one room: it takes the platform's events to the hooks. */
-export class Host implements Plugin {
+export class Host implements Plugin, EntranceHost {
   readonly internals = INTERNALS;
   readonly fields = { [NAME]: undefined };
-  readonly calls = callContext();
-  readonly #room: RoomHooks;
-  readonly #core: Extension;
-  readonly #sync: Sync;
+  readonly room: RoomHooks;
+  readonly core: Extension;
+  readonly connections: Connections;
 
   constructor(room: RoomHooks) {
-    this.#room = room;
-    this.#core = extend(room) as Extension;
-    this.#sync = new Sync(this.#core);
-    this.#core.use(this);
+    this.room = room;
+    this.core = extend(room) as Extension;
+    this.connections = new Connections(this.core, room, {
+      name: () => this.name,
+      // Views run inside a commit, where no other call may start.
+      report: ([first], error, view) =>
+        queueMicrotask(() => void this.report(first as Connection, error, view)),
+    });
+    this.core.use(this);
   }
 
   get name(): string {
-    const core = this.#core;
+    const { core } = this;
     const { id } = core.ctx;
     return id.name ?? ((core.isLoaded && (core.managedFields("Names")[NAME] as string)) || `${id}`);
   }
 
-  route(request: Request): Promise<Response> {
-    return this.#core.route(request);
-  }
-
-  get #limits(): Required<Pick<RoomOptions, "messageBytes" | "messagesPerSecond">> {
-    return { ...ROOM_LIMITS, ...this.#core.options };
+  rememberName(): void {
+    const { name } = this.core.ctx.id;
+    if (name) this.core.managedFields("Names")[NAME] = name;
   }
 
   start(): void {
-    const core = this.#core;
-    const { options } = core;
-    const label = `${core.className}.options`;
-    const check = (list: "sync" | "callable", what: string, is: (name: string) => unknown) => {
-      const wrong = options[list].find((name) => core.isInternal(name) || !is(name));
-      if (wrong === undefined) return;
-      throw fault("BAD_CONFIG", `${label}.${list} lists "${wrong}", which is not ${what}.`);
-    };
-    check("sync", "a stored field", (name) => core.field(name));
-    check("callable", "a method to call", (name) => core.method(name));
-    for (const limit of ["messageBytes", "messagesPerSecond"] as const) {
-      checkInteger(`${label}.${limit}`, this.#limits[limit], 1);
-    }
-    this.#sync.wake();
+    checkConfig(this.core);
+    this.connections.sync.wake();
   }
 
   committed(names: readonly string[]): void {
-    this.#sync.committed(names);
+    this.connections.sync.committed(names);
+  }
+
+  settled(): void {
+    this.connections.settled();
+  }
+
+  /** Clients see how things ended, though storage will not keep it. */
+  clearing(): void {
+    if (this.connections.sync.hasClients) this.core.commitIfPossible();
   }
 
   cleared(): void {
-    const { notCreated, ctx } = this.#core;
-    if (notCreated) for (const socket of ctx.getWebSockets()) closeFor(socket, notCreated);
+    const { core, connections } = this;
+    const { notCreated } = core;
+    connections.sync.cleared();
+    if (!notCreated) return;
+    for (const one of connections.list()) connections.dismiss(one, farewellFor(notCreated));
   }
 
   /** Runs `work` as a call of its own, in its order among the others. */
-  #enter<T>(work: () => T | PromiseLike<T>, plan?: Partial<CallPlan<never>>): Promise<T> {
+  enter<T>(work: () => T | PromiseLike<T>, plan?: Partial<CallPlan<never>>): Promise<T> {
     const run = (): T | Promise<T> => whenDone(work(), (value) => value);
-    return this.#core.run({
+    return this.core.run({
       origin: "outside",
       admission: "in order",
       ...plan,
@@ -128,23 +113,23 @@ export class Host implements Plugin {
   async notify(connection: Connection, name: string, hook: () => unknown): Promise<void> {
     let entered = false;
     try {
-      await this.#enter(() => {
+      await this.enter(() => {
         entered = true;
         return hook();
       });
     } catch (error) {
       // A room that cannot start would otherwise swallow every message.
-      if (!entered) closeFor(connection, error);
-      if (!this.#core.notCreated) await this.report(connection, error, name);
+      if (!entered) this.connections.dismiss(connection, farewellFor(error));
+      if (!this.core.notCreated) await this.report(connection, error, name);
     }
   }
 
   async report(connection: Connection, error: unknown, member: string): Promise<void> {
-    this.#core.report(error, member, "room");
+    this.core.report(error, member, "room");
     // A call that is running may be waiting for this one.
     const plan = { origin: "object", admission: "at once" } as const;
-    await this.#enter(() => this.#room.onError(connection, error), plan).catch((failure) => {
-      if (failure !== error) this.#core.report(failure, "onError", "room");
+    await this.enter(() => this.room.onError(connection, error), plan).catch((failure) => {
+      if (failure !== error) this.core.report(failure, "onError", "room");
       console.error(error, failure);
     });
   }
@@ -152,131 +137,83 @@ export class Host implements Plugin {
   async fetch(request: Request): Promise<Response> {
     const upgrade = isUpgrade(request);
     try {
-      if (upgrade) return await this.#connect(request);
-      const answer = () => answerProbe(request) ?? this.#room.onRequest(request);
-      return await this.#enter(answer, { admission: "at once", handsOut: true });
+      if (upgrade) return await admit(this, request);
+      const answer = () => answerProbe(request) ?? this.room.onRequest(request);
+      return await this.enter(answer, { admission: "at once", handsOut: true });
     } catch (error) {
-      if (upgrade) this.#core.report(error, "onConnect", "room");
-      else this.#core.report(error, new URL(request.url).pathname, "route");
+      if (upgrade) this.core.report(error, "onConnect", "room");
+      else this.core.report(error, new URL(request.url).pathname, "route");
       return upgrade && isLive(request) ? refuseLive(request, error) : errorResponse(error);
     }
   }
 
-  async #connect(request: Request): Promise<Response> {
-    const room = this.#room;
-    const core = this.#core;
-    const { ctx } = core;
-    const id = queryOf(request, ID_PARAM) || crypto.randomUUID();
-    const live = isLive(request);
-    if (live && queryOf(request, LIVE_PARAM) !== VERSION) {
-      throw fault("BAD_REQUEST", "The client and the room need the same hyper-durable version.");
+  async receive(connection: Connection, message: string | ArrayBuffer): Promise<void> {
+    const { dismissed, live, beat } = attachmentOf(connection);
+    // A client can go on sending after the room has closed its side.
+    if (dismissed || !this.#isWithinLimits(connection, message)) return;
+    if (!live || typeof message !== "string") return await this.#deliver(connection, message);
+    const frame = parseFrame(message);
+    const { calls } = this.connections;
+    switch (frame?.[0]) {
+      case "call":
+        return await calls.run(connection, frame[1], frame[2], frame[3], frame[4]);
+      case "more":
+      case "stop":
+        return calls.steer(connection, frame[1], frame[0]);
+      case "message":
+        if (this.#autoRespond(connection, frame[1])) return;
+        return await this.#deliver(connection, frame[1]);
     }
-    if (!isName(id)) {
-      throw fault("TOO_LARGE", `A connection's id holds ${ROOM_LIMITS.nameLength} characters.`);
-    }
-    const [client, server] = socketPair();
-    const connection = connectionOf(server);
-    const context = { request };
-    attach(server, { id, live, since: Date.now() });
-
-    let protocol: string | undefined;
-    let accepted = false;
-    try {
-      await this.#enter(async () => {
-        protocol = await room.getProtocol(offeredProtocols(request), context);
-        const tags = await room.getConnectionTags(connection, context);
-        if (!Array.isArray(tags) || tags.length > ROOM_LIMITS.tags || !tags.every(isName)) {
-          throw fault(
-            "BAD_CONFIG",
-            `getConnectionTags must return up to ${ROOM_LIMITS.tags} strings of 1 to ${ROOM_LIMITS.nameLength} characters.`,
-          );
-        }
-        attach(server, { tags: [...tags] });
-        ctx.acceptWebSocket(server, [...new Set(live ? [LIVE_TAG, ...tags] : tags)]);
-        accepted = true;
-        if (ctx.id.name) core.managedFields("Names")[NAME] = ctx.id.name;
-        await room.onConnect(connection, context);
-      });
-      // A client that `onConnect` turns away never sees the state.
-      if (live && isOpen(server)) this.#sync.join(server);
-    } catch (error) {
-      // What failed may be another call's commit or transaction, which is no verdict on this client.
-      const undone = isCommitFailure(error) || toHyperError(error).code === "ROLLED_BACK";
-      const refusal = undone
-        ? fault("ROLLED_BACK", "A commit failed while this client joined.", { status: 503 })
-        : error;
-      if (!accepted) throw refusal;
-      closeFor(server, refusal);
-      await this.report(connection, error, "onConnect");
-    }
-    return upgraded(client, protocol);
+    // The platform has not answered a heartbeat, so the app has changed the auto-response.
+    if (message === beat) return greet(this.core, connection);
+    const malformed = fault("BAD_REQUEST", "A frame was malformed. Use hyper-durable/client.");
+    this.connections.closeAtOnce(connection, farewellFor(malformed, MALFORMED));
   }
 
-  async receive(connection: Connection, message: string | ArrayBuffer): Promise<void> {
-    // A client can go on sending after the room has closed its side.
-    if (attachmentOf(connection).dismissed) return;
-    const { messageBytes, messagesPerSecond } = this.#limits;
+  #deliver(connection: Connection, message: string | ArrayBuffer): Promise<void> {
+    return this.notify(connection, "onMessage", () => this.room.onMessage(connection, message));
+  }
+
+  /** Answers as the platform would have, had the client known to send this text bare. */
+  #autoRespond(connection: Connection, text: string): boolean {
+    const pair = this.core.ctx.getWebSocketAutoResponse();
+    if (pair?.request !== text) return false;
+    sendMessage([connection], pair.response);
+    greet(this.core, connection);
+    return true;
+  }
+
+  /** Refuses a message that is past a limit. */
+  #isWithinLimits(connection: Connection, message: string | ArrayBuffer): boolean {
+    const { connections } = this;
+    const { messageBytes, messagesPerSecond } = limitsOf(this.core.options);
     if (floods(connection, messagesPerSecond)) {
       const text = `A connection may send ${messagesPerSecond} messages a second.`;
-      return closeFor(connection, fault("TOO_LARGE", text, { status: 429 }), FLOOD);
+      const error = fault("TOO_LARGE", text, { status: 429 });
+      connections.closeAtOnce(connection, farewellFor(error, FLOOD));
+      return false;
     }
-    if (exceeds(message, messageBytes)) {
-      const text = `A message holds ${messageBytes} bytes.`;
-      return closeFor(connection, fault("TOO_LARGE", text), TOO_LARGE);
-    }
-    const framed = typeof message === "string" && attachmentOf(connection).live;
-    const frame = framed ? parseFrame(message) : (["message", message] as const);
-    if (!frame) {
-      const text = "A frame was malformed. Use hyper-durable/client.";
-      return closeFor(connection, fault("BAD_REQUEST", text), MALFORMED);
-    }
-    if (frame[0] === "message") {
-      return await this.notify(connection, "onMessage", () =>
-        this.#room.onMessage(connection, frame[1]),
-      );
-    }
-    const [, id, method, args] = frame;
-    let reply: RoomFrame;
-    try {
-      reply = [
-        "result",
-        id,
-        (await this.#enter(() => this.#call(connection, method, args))) as Wire,
-      ];
-    } catch (error) {
-      this.#core.report(error, method, "room");
-      reply = ["error", id, encodeError(error)];
-    }
-    // This follows the commit, so it leaves after the patch, and once both are durable.
-    sendFrame([connection], reply);
+    if (!exceeds(message, messageBytes)) return true;
+    const error = fault("TOO_LARGE", `A message holds ${messageBytes} bytes.`);
+    const id = attachmentOf(connection).live ? callIdOf(message) : undefined;
+    if (id === undefined) connections.closeAtOnce(connection, farewellFor(error, TOO_LARGE));
+    else connections.calls.fail(connection, id, "", error);
+    return false;
   }
 
-  #call(connection: Connection, method: string, wire: Wire): unknown {
-    const core = this.#core;
-    if (!core.options.callable.includes(method)) {
-      throw fault("FORBIDDEN", `A client cannot call ${method}: it is not in options.callable.`);
-    }
-    const args = decodeArguments(wire);
-    return whenDone(this.#room.onCall(connection, method, args), (verdict) => {
-      if (verdict === false) throw fault("FORBIDDEN", `The room refused this call of ${method}.`);
-      return asCaller(this.calls, connection, () =>
-        whenDone(core.perform(["call", method, args]), (result) =>
-          encodeOr(unsendableResult, `${method}()`, result),
-        ),
-      );
-    });
+  async closed(
+    connection: Connection,
+    code: number,
+    reason: string,
+    clean: boolean,
+  ): Promise<void> {
+    finishClosing(connection, code, reason);
+    const { ended, key } = attachmentOf(connection);
+    if (ended) return;
+    if (key) markDismissed(connection, true);
+    this.connections.left(connection);
+    await this.notify(connection, "onClose", () =>
+      this.room.onClose(connection, code, reason, clean),
+    );
   }
-}
-
-function isName(name: unknown): boolean {
-  return typeof name === "string" && name !== "" && name.length <= ROOM_LIMITS.nameLength;
-}
-
-/** An error for the public: no stack, no cause, and only the properties that are plain values. */
-function encodeError(thrown: unknown): Wire {
-  const { properties } = toWire(thrown);
-  const message = publicMessageOf(toHyperError(thrown));
-  const plain = Object.entries(properties).filter(([, value]) => Object(value) !== value);
-  if (properties.code === "THROWN") console.error(thrown);
-  return encode({ message, properties: Object.fromEntries(plain) });
 }

@@ -1,18 +1,13 @@
+import { fault } from "../error.js";
 import { defineHidden, type HIDDEN, isThenable, markAsDoor } from "../object/extension.js";
 import { HyperDurable } from "../object/hyper-durable.js";
-import { finishClosing } from "./closing.js";
-import {
-  attachmentOf,
-  type Connection,
-  connectionOf,
-  isOpen,
-  type Message,
-  type Subscription,
-  sendMessage,
-} from "./connection.js";
+import { attachmentOf, type Subscription } from "./attachment.js";
+import { viewsOf } from "./config.js";
+import { type Connection, isOpen } from "./connection.js";
 import { contains } from "./filter.js";
 import type { Awaitable, ConnectionContext } from "./hooks.js";
 import { Host, type INTERNALS } from "./host.js";
+import { type Message, sendMessage } from "./sending.js";
 
 const HOST = Symbol("host");
 
@@ -22,7 +17,8 @@ function hostOf(room: object): Host {
 
 /**
  * A HyperDurable with hibernating WebSockets, live state and topics. Its hooks have PartyServer's
- * names, and each persists fields like any call.
+ * names, and each persists fields like any call. To type its connections' state, write
+ * `HyperRoom<Env, Env, State>`.
  *
  * @example
  * export class Board extends HyperRoom<Env> {
@@ -31,16 +27,18 @@ function hostOf(room: object): Host {
  *   add(text: string) { return this.cards.push(text); }
  * }
  */
-export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends HyperDurable<
-  DataOrEnv,
-  Env
-> {
+export class HyperRoom<
+  DataOrEnv = Cloudflare.Env,
+  Env = DataOrEnv,
+  State = unknown,
+> extends HyperDurable<DataOrEnv, Env> {
   declare readonly [HIDDEN]: (typeof INTERNALS)[number];
 
   static {
     // These must answer even when the room cannot start.
-    const handlers = ["fetch", "webSocketMessage", "webSocketClose", "webSocketError"] as const;
-    for (const name of handlers) markAsDoor(HyperRoom.prototype[name]);
+    const handlers = ["webSocketMessage", "webSocketClose", "webSocketError"] as const;
+    for (const name of ["fetch", "alarm", ...handlers] as const)
+      markAsDoor(HyperRoom.prototype[name]);
   }
 
   constructor(ctx: DurableObjectState, env: Env) {
@@ -55,10 +53,16 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
 
   /**
    * In a callable method, the connection that called it. Before compatibility date 2026-08-04, read
-   * it before the first `await`.
+   * it before the first `await`. In a view it throws.
    */
-  get caller(): Connection | undefined {
-    return hostOf(this).calls.getStore()?.connection;
+  get caller(): Connection<State> | undefined {
+    const { calls, sync } = hostOf(this).connections;
+    const view = sync.runner.current;
+    if (view === undefined) return calls.caller as Connection<State> | undefined;
+    throw fault(
+      "BAD_CONFIG",
+      `A view has no caller. Write ${view}(connection) to give each client its own result.`,
+    );
   }
 
   /** Picks one of the subprotocols that the client offers, or none. By default, the first. */
@@ -67,35 +71,43 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
   }
 
   /** Tags for `getConnections`, fixed for the connection's life. */
-  getConnectionTags(_connection: Connection, _context: ConnectionContext): Awaitable<string[]> {
+  getConnectionTags(
+    _connection: Connection<State>,
+    _context: ConnectionContext,
+  ): Awaitable<string[]> {
     return [];
   }
 
-  /** To turn the client away before it sees any state, close the connection or throw. */
-  onConnect(_connection: Connection, _context: ConnectionContext): unknown {
+  /** To turn the client away before it sees any state, return false or a failed Response, throw, or close it. */
+  onConnect(_connection: Connection<State>, _context: ConnectionContext): unknown {
     return undefined;
   }
 
-  onMessage(_connection: Connection, _message: string | ArrayBuffer): unknown {
+  onMessage(_connection: Connection<State>, _message: string | ArrayBuffer): unknown {
     return undefined;
   }
 
-  onClose(_connection: Connection, _code: number, _reason: string, _wasClean: boolean): unknown {
+  onClose(
+    _connection: Connection<State>,
+    _code: number,
+    _reason: string,
+    _wasClean: boolean,
+  ): unknown {
     return undefined;
   }
 
   /** A socket failed, or a hook threw for this connection. By default it logs the error. */
-  onError(_connection: Connection, error: unknown): unknown {
+  onError(_connection: Connection<State>, error: unknown): unknown {
     return console.error(error);
   }
 
   /** Answers a request that is not a WebSocket. By default `router` does. */
   onRequest(request: Request): Awaitable<Response> {
-    return hostOf(this).route(request);
+    return hostOf(this).core.route(request);
   }
 
   /** Runs before each call from a live client. To refuse the call, return false or throw. */
-  onCall(_connection: Connection, _method: string, _args: unknown[]): unknown {
+  onCall(_connection: Connection<State>, _method: string, _args: unknown[]): unknown {
     return undefined;
   }
 
@@ -104,19 +116,19 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
    * the message is the JSON of `{ topic, id, payload }`.
    */
   onPublish?(
-    connection: Connection,
+    connection: Connection<State>,
     subscription: Subscription,
     payload: unknown,
   ): Awaitable<Message | undefined>;
 
   /** The open connections, or those of them with this tag. */
-  getConnections<State = unknown>(tag?: string): Connection<State>[] {
-    return this.ctx.getWebSockets(tag).filter(isOpen).map(connectionOf) as Connection<State>[];
+  getConnections<Own = State>(tag?: string): Connection<Own>[] {
+    return hostOf(this).connections.list(tag) as Connection<Own>[];
   }
 
   /** Of several with one id, the oldest: a newcomer cannot take over another's messages. */
-  getConnection<State = unknown>(id: string): Connection<State> | undefined {
-    return this.getConnections<State>()
+  getConnection<Own = State>(id: string): Connection<Own> | undefined {
+    return this.getConnections<Own>()
       .filter((connection) => connection.id === id)
       .sort((a, b) => attachmentOf(b).since - attachmentOf(a).since)
       .at(-1);
@@ -124,7 +136,7 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
 
   /** Sends to all. An id leaves out every connection that has it, and a connection only itself. */
   broadcast(message: Message, excluded: readonly (string | Connection)[] = []): void {
-    const sockets = this.ctx.getWebSockets();
+    const sockets = hostOf(this).connections.audience();
     const skip = new Set<unknown>(excluded);
     const isWanted = (socket: WebSocket) => !skip.has(socket) && !skip.has(attachmentOf(socket).id);
     sendMessage(skip.size > 0 ? sockets.filter(isWanted) : sockets, message);
@@ -134,7 +146,10 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
   async publish(topic: string, payload: unknown): Promise<number> {
     const json = this.onPublish ? "" : (JSON.stringify(payload) ?? "null");
     let sent = 0;
-    const deliver = async (connection: Connection, subscription: Subscription): Promise<void> => {
+    const deliver = async (
+      connection: Connection<State>,
+      subscription: Subscription,
+    ): Promise<void> => {
       try {
         let message = this.onPublish
           ? this.onPublish(connection, subscription, payload)
@@ -163,8 +178,18 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
     return hostOf(this).fetch(request);
   }
 
+  /** Runs the jobs of a Scheduler, or else PartyServer's `onAlarm` if the class has one. */
+  override alarm(info?: AlarmInvocationInfo): void | Promise<void> {
+    const { core } = hostOf(this);
+    const isTaken = core.plugins.some((plugin) => plugin.alarm) || !core.hasLibraryHandler("alarm");
+    const onAlarm: unknown = Reflect.get(this, "onAlarm");
+    if (isTaken || typeof onAlarm !== "function") return super.alarm(info);
+    return hostOf(this).enter(() => onAlarm.call(this));
+  }
+
   override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): Promise<void> {
-    return hostOf(this).receive(connectionOf(socket), message);
+    const host = hostOf(this);
+    return host.receive(host.connections.of(socket), message);
   }
 
   override webSocketClose(
@@ -173,16 +198,31 @@ export class HyperRoom<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends Hype
     reason: string,
     wasClean: boolean,
   ): Promise<void> {
-    const connection = connectionOf(socket);
-    finishClosing(socket, code, reason);
-    return hostOf(this).notify(connection, "onClose", () =>
-      this.onClose(connection, code, reason, wasClean),
-    );
+    const host = hostOf(this);
+    return host.closed(host.connections.of(socket), code, reason, wasClean);
   }
 
   override async webSocketError(socket: WebSocket, error: unknown): Promise<void> {
-    await hostOf(this).report(connectionOf(socket), error, "webSocketError");
+    const host = hostOf(this);
+    await host.report(host.connections.of(socket), error, "webSocketError");
     // The platform sends no close event after an error.
     await this.webSocketClose(socket, 1006, "", false);
   }
+}
+
+/**
+ * Has a room's views run again at the next commit, or all of them if none is named. Use it when a
+ * view depends on what the library cannot watch: the clock, or a `#private` or transient field.
+ *
+ * @example
+ * tick() { this.#frame++; refreshViews(this, "scene"); }
+ */
+export function refreshViews(room: { getConnections(): unknown }, ...names: string[]): void {
+  const host: Host | undefined = hostOf(Object(room));
+  if (!host) throw fault("BAD_CONFIG", "refreshViews takes the room itself: pass `this`.");
+  const { core, connections } = host;
+  const wrong = core.isLoaded && names.find((name) => !viewsOf(core).includes(name));
+  if (wrong) throw fault("BAD_CONFIG", `${core.className}.options.views does not list "${wrong}".`);
+  connections.sync.refresh(names);
+  core.commitSoon();
 }

@@ -1,5 +1,13 @@
-export type { Connection, Message, Subscription } from "./connection.js";
+export type { Subscription } from "./attachment.js";
+export type { Connection } from "./connection.js";
 export type { ConnectionContext } from "./hooks.js";
-export { HyperRoom } from "./hyper-room.js";
+export { HyperRoom, refreshViews } from "./hyper-room.js";
 export { ROOM_LIMITS, type RoomOptions } from "./options.js";
-export { type Lobby, type RoomNamespace, type RouteRoomsOptions, routeRooms } from "./route.js";
+export {
+  type Admission,
+  type Lobby,
+  type RoomNamespace,
+  type RouteRoomsOptions,
+  routeRooms,
+} from "./route.js";
+export type { Message } from "./sending.js";

@@ -12,7 +12,7 @@ export interface RoomOptions extends HyperOptions {
 export const ROOM_LIMITS = Object.freeze({
   messageBytes: 1024 * 1024,
   messagesPerSecond: 200,
-  /** Characters in a connection's id, a tag or the name of a routed room. */
+  /** Characters in a connection's id or the name of a routed room, and UTF-8 bytes in a tag. */
   nameLength: 256,
   /** Tags on one connection. The platform allows one more, which the library uses. */
   tags: 9,
@@ -20,6 +20,20 @@ export const ROOM_LIMITS = Object.freeze({
   argumentDepth: 64,
   /** Digits of a bigint in a client's argument. */
   bigintDigits: 4096,
+  /** Characters in a live client's state as it is sent, which is about that of its JSON. */
+  stateBytes: 32 * 1024 * 1024,
+  /** Generators that one client has open. */
+  streams: 64,
   /** One connection's id, tags, state and subscriptions together. This is the platform's limit. */
   connectionBytes: 16 * 1024,
 });
+
+type Limits = Required<Pick<RoomOptions, "messageBytes" | "messagesPerSecond">>;
+
+export function limitsOf(options: RoomOptions): Limits {
+  const {
+    messageBytes = ROOM_LIMITS.messageBytes,
+    messagesPerSecond = ROOM_LIMITS.messagesPerSecond,
+  } = options;
+  return { messageBytes, messagesPerSecond };
+}

@@ -1,6 +1,9 @@
 import { fault, HyperError } from "../error.js";
+import { handOver } from "../hand-over.js";
+import { encode } from "../live/codec.js";
 import { errorResponse } from "../object/extension.js";
-import { answerProbe, isLive, isUpgrade, refuseLive } from "./handshake.js";
+import { storable } from "./connection.js";
+import { answerProbe, isLive, isUpgrade, refusalOf, refuseLive } from "./handshake.js";
 import { ROOM_LIMITS } from "./options.js";
 
 /** A namespace of rooms: the platform's, or one from `hyper()`. */
@@ -22,11 +25,18 @@ export interface Lobby<Party extends string = string> {
 // biome-ignore lint/suspicious/noConfusingVoidType: a hook with no `return` lets the request through
 type Verdict = Request | Response | undefined | void;
 
+/** Lets a connection in with its first `state`, such as an identity that the hook has checked. */
+export interface Admission {
+  state: unknown;
+  /** To pass on in place of the original. */
+  request?: Request;
+}
+
 /** Return a Response or throw a HyperError to refuse. Return a Request to pass that on instead. */
-type Gate<Party extends string> = (
+type Gate<Party extends string, Also = never> = (
   request: Request,
   lobby: Lobby<Party>,
-) => Verdict | Promise<Verdict>;
+) => Verdict | Also | Promise<Verdict | Also>;
 
 export interface RouteRoomsOptions<Party extends string = string> {
   /** The start of the path, in place of `parties`. */
@@ -34,8 +44,8 @@ export interface RouteRoomsOptions<Party extends string = string> {
   /** Other origins whose pages may open sockets, such as `https://example.com`, or `*` for all. */
   origins?: readonly string[];
   locationHint?: DurableObjectLocationHint;
-  /** Runs for a WebSocket, before any object wakes. */
-  onBeforeConnect?: Gate<Party>;
+  /** Runs for a WebSocket, before any object wakes. It may also return `{ state }`. */
+  onBeforeConnect?: Gate<Party, Admission>;
   /** Runs for any other request, before any object wakes. */
   onBeforeRequest?: Gate<Party>;
 }
@@ -66,7 +76,7 @@ export async function routeRooms<Party extends string>(
 
   const upgrade = isUpgrade(request);
   const live = isLive(request);
-  let verdict: Verdict;
+  let verdict: Verdict | Admission;
   try {
     if (name.length > ROOM_LIMITS.nameLength) {
       throw fault("TOO_LARGE", `A room's name holds ${ROOM_LIMITS.nameLength} characters.`);
@@ -74,22 +84,30 @@ export async function routeRooms<Party extends string>(
     if (upgrade) checkOrigin(request.headers.get("Origin"), url, allowed);
     const gate = upgrade ? options.onBeforeConnect : options.onBeforeRequest;
     verdict = await gate?.(request, { party, name });
-    if (live && verdict instanceof Response && !verdict.webSocket) {
-      const { status } = verdict;
-      const message = (await verdict.text()) || "The connection was refused.";
-      throw fault("FORBIDDEN", message, { status: status < 400 ? 403 : status });
-    }
+    if (live && verdict instanceof Response && !verdict.webSocket) throw await refusalOf(verdict);
   } catch (error) {
     if (!(error instanceof HyperError)) throw error;
     return live ? refuseLive(request, error) : errorResponse(error);
   }
   if (verdict instanceof Response) return verdict;
+  let state: string | undefined;
+  if (upgrade && isAdmission(verdict)) {
+    state = JSON.stringify(encode(storable({ state: verdict.state }).state));
+    verdict = verdict.request;
+  }
   // A hook that says `return false` must not let the request through.
   if (verdict != null && !(verdict instanceof Request)) {
-    throw fault("BAD_CONFIG", "A hook of routeRooms must return a Response, a Request or nothing.");
+    throw fault(
+      "BAD_CONFIG",
+      "A hook of routeRooms must return a Response, a Request or nothing. onBeforeConnect may also return { state }.",
+    );
   }
   const room = namespace.get(namespace.idFromName(name), locationHint && { locationHint });
-  return await room.fetch(verdict ?? request);
+  return await room.fetch(handOver(verdict ?? request, { base: `${base}${party}/${name}`, state }));
+}
+
+function isAdmission(verdict: unknown): verdict is Admission {
+  return Object.hasOwn(Object(verdict), "state");
 }
 
 /** An entry of `origins` as a browser would send it. `URL.origin` would lose an app's own scheme. */

@@ -52,18 +52,31 @@ export function repeatAlike(a: When, b: When): boolean {
   return repeats && a.every === b.every && a.cron === b.cron && sameZone;
 }
 
+/** The runtime takes each of these for a zone far from the one that most people mean by it. */
+const MISREAD_ZONES = /^(ACT|ART|AST|BST|ECT|MIT|NST|SST)$/i;
+
+function checkZone(name: string, tz: string): void {
+  const advice = 'Use a name such as "Europe/Paris"';
+  let zone: string;
+  try {
+    zone = new Intl.DateTimeFormat("en", { timeZone: tz }).resolvedOptions().timeZone;
+  } catch (error) {
+    throw refusal(name, `${JSON.stringify(tz)} is not a time zone. ${advice}`, error);
+  }
+  if (!MISREAD_ZONES.test(tz)) return;
+  throw refusal(name, `"${tz}" has several meanings, and would be taken for ${zone}. ${advice}`);
+}
+
 /** When a job that is set now is due. Throws if it never would be. */
 export function firstTime(name: string, when: When): number {
   const now = Date.now();
   let time: number | undefined;
+  if (when.tz !== undefined) checkZone(name, when.tz);
   try {
     time = when.in === undefined ? (when.at?.getTime() ?? nextTime(when, now)) : now + when.in;
   } catch (error) {
     const problem = messageOf(error).replace(/^Cron\w*: |\.$/g, "");
-    const advice = /time ?zone/i.test(problem)
-      ? `${JSON.stringify(when.tz)} is not a time zone. Use a name such as "Europe/Paris"`
-      : `${JSON.stringify(when.cron)} is not a cron expression: ${problem}`;
-    throw refusal(name, advice, error);
+    throw refusal(name, `${JSON.stringify(when.cron)} is not a cron expression: ${problem}`, error);
   }
   if (time !== undefined && time < END) return Math.max(0, time);
   throw refusal(name, `it would not run before the year ${JOB_LIMITS.endYear}. Check its time`);
@@ -75,6 +88,10 @@ export function nextTime({ every, cron, tz = "UTC" }: When, due: number): number
   let time: number | undefined;
   if (every !== undefined) time = due + every * (Math.floor((now - due) / every) + 1);
   else if (cron !== undefined) {
+    // croner would take it for a date.
+    if (cron.includes(":")) {
+      throw new Error('write 9:00 each day as "0 9 * * *", while a date goes in { at }');
+    }
     // With no callback, croner starts no timer.
     const schedule = new Cron(cron, { timezone: tz, fixedTimeRule: "no-wildcard" });
     if (schedule.getOnce()) throw new Error("it is a date, which goes in { at }");

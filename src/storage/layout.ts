@@ -20,6 +20,7 @@ export const RECEIPTS = `${PREFIX}receipt:`;
 export const RECEIPT_LISTS = {
   once: `${PREFIX}order:`,
   retry: `${PREFIX}order-retry:`,
+  client: `${PREFIX}order-client:`,
 } as const;
 /** A key that never has a row. Deleting it holds messages back, as any write does. */
 export const HOLD_KEY = `${PREFIX}hold`;
@@ -97,11 +98,4 @@ export function checkKey(what: string, key: unknown): asserts key is string {
   if (key.length > LIMITS.keyLength) {
     throw fault("TOO_LARGE", `${what} is longer than ${LIMITS.keyLength} characters.`);
   }
-}
-
-/** Storage's order, by code point. `<` differs from it past U+FFFF. */
-export function compareKeys(a: string, b: string): number {
-  let at = 0;
-  while (at < a.length && a[at] === b[at]) at++;
-  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
 }

@@ -36,6 +36,16 @@ export class Write implements Rows {
   }
 }
 
+/** In place of a field's name: SQL, or a key of the user's own. */
+export const USER_DATA: unique symbol = Symbol("user data");
+
+/** Follows code that may only read. */
+export interface Watcher {
+  read(what: string | typeof USER_DATA): void;
+  /** Throws, to keep a write to storage from happening. */
+  refuseWrite(): never;
+}
+
 /** One object's storage: its back end, the list of its fields, and its format. */
 export class Store {
   readonly sqlite: boolean;
@@ -47,6 +57,8 @@ export class Store {
   /** Replace it to change it: the next write stores it. */
   meta: Meta = { format: FIRST_FORMAT };
   storedMeta: Meta | undefined;
+  /** Set while code runs that may only read. */
+  watcher: Watcher | undefined;
   /** While one of the library's transactions is open: how to take back each `assign`. */
   #undo: (() => unknown)[] | undefined;
   /** While one of the user's own is open: the writes to repeat if it rolls back. */

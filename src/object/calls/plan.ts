@@ -7,6 +7,8 @@ export interface ReceiptRequest {
   readonly key: string;
   readonly list: keyof typeof RECEIPT_LISTS;
   readonly step: Step;
+  /** For a key that is a secret, and a caller that is the public: how long the receipt is kept. */
+  readonly publicForMs?: number;
 }
 
 /** What a door makes of its input: all that `Calls.run` needs to know about one call. */

@@ -1,4 +1,4 @@
-import { fault, REPORTED, restating } from "../../error.js";
+import { fault, publicMessageOf, REPORTED, restating, toHyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import { fromWire, toWire, type WireError } from "../../protocol.js";
 import { RECEIPT_LISTS, RECEIPTS } from "../../storage/layout.js";
@@ -24,6 +24,7 @@ interface Receipt {
 export interface Claim {
   readonly key: string;
   readonly receipt: Receipt;
+  readonly isPublic: boolean;
   /** The key of the row that lists it by age. */
   readonly listKey: string;
   /** Whether storage has its receipt, with no outcome yet. */
@@ -65,32 +66,39 @@ export class Receipts implements Plugin {
     // Only `$once` has keys that two different calls could share.
     const print = list === "once" ? await fingerprint(step) : "";
     const receipt = await this.#store.storage.get<Receipt>(RECEIPTS + key);
-    if (!receipt || Date.now() - receipt.at > this.#limits.maxAgeMs) return { print };
+    if (!receipt || Date.now() - receipt.at > this.#limitsOf(request).maxAgeMs) return { print };
+    const call = request.publicForMs ? `The call of ${step[1]}` : `The call under the key ${key}`;
     if (receipt.print !== print) {
       throw fault("KEY_REUSED", `The key ${key} was already used for a different call.`);
     }
     if (!receipt.outcome) {
       throw fault(
         "OUTCOME_UNKNOWN",
-        `The call under the key ${key} has run, in whole or in part, and its outcome was not kept. It does not run again: read the object's state.`,
+        `${call} has run, in whole or in part, and its outcome was not kept. It does not run again: read the object's state.`,
       );
     }
     if ("error" in receipt.outcome) throw restating(fromWire(receipt.outcome.error), REPORTED);
     const { outcome } = receipt;
     return {
-      value: decoding(`The call under the key ${key} has run, but its result cannot be read`, () =>
-        unpack(outcome),
-      ),
+      value: decoding(`${call} has run, but its result cannot be read`, () => unpack(outcome)),
     };
   }
 
+  /** A count would let one client push out another's receipts. */
+  #limitsOf({ publicForMs }: ReceiptRequest): ReceiptLimits {
+    return publicForMs ? { maxAgeMs: publicForMs, maxCount: Infinity } : this.#limits;
+  }
+
   /** Makes room for one more receipt. */
-  async claim({ key, list: name }: ReceiptRequest, print: string): Promise<Claim> {
+  async claim(request: ReceiptRequest, print: string): Promise<Claim> {
+    const { key, list: name, publicForMs } = request;
     const list =
-      this.#lists.get(name) ?? new ReceiptList(this.#store, RECEIPT_LISTS[name], this.#limits);
+      this.#lists.get(name) ??
+      new ReceiptList(this.#store, RECEIPT_LISTS[name], this.#limitsOf(request));
     this.#lists.set(name, list);
     const listKey = await list.nextKey();
-    return { key, listKey, receipt: { at: Date.now(), print }, marked: false };
+    const receipt = { at: Date.now(), print };
+    return { key, listKey, receipt, isPublic: publicForMs !== undefined, marked: false };
   }
 
   /** From here on, a write that may hold the call's changes also stores that it has begun. */
@@ -119,6 +127,9 @@ export class Receipts implements Plugin {
 
   #writeOutcome(claim: Claim, given: Outcome): void {
     const outcome = "error" in given ? { error: toWire(given.error) } : given;
+    if (claim.isPublic && "error" in given && "error" in outcome) {
+      outcome.error.message = publicMessageOf(toHyperError(given.error));
+    }
     try {
       snapshotOf(outcome, LIMITS.receiptBytes);
       claim.receipt.outcome = copy("error" in outcome ? outcome : pack(outcome.value));

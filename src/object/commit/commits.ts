@@ -31,6 +31,7 @@ export class Commits {
   /** Fields written since plug-ins last heard of a commit. */
   readonly #unannounced = new Set<string>();
   #userWrote = false;
+  #userWrites = 0;
 
   constructor(host: CommitHost) {
     this.#host = host;
@@ -41,6 +42,11 @@ export class Commits {
     return this.#userWrote;
   }
 
+  /** Grows whenever user code may have written SQL or a key of its own. */
+  get userWrites(): number {
+    return this.#userWrites;
+  }
+
   /** `flush`, unless a transaction will commit at its end. */
   commit(): void {
     if (!this.#host.store.transaction) this.flush();
@@ -48,12 +54,19 @@ export class Commits {
 
   /** Writes all changes. If that fails, memory goes back, their authors fail, and this throws. */
   flush(write?: Write): void {
+    if (this.#host.store.watcher) return;
     const { current } = this.#host.running;
     const lostBefore = current?.lost;
     // Code that cannot be told from the authors must not go on as if its changes were stored.
     const asker: Asker = current && !lostBefore ? current : { lost: undefined };
     this.#commitFor(asker, asker === current, write);
     if (asker.lost) throw asker.lost.error;
+  }
+
+  /** Commits, unless that would fail. */
+  commitIfPossible(): void {
+    const fields = this.#host.fields();
+    if (fields) this.#tryToWrite(fields);
   }
 
   /** `flush` at the start of a transaction, which comes later than `opener`, if known, asked for it. */
@@ -218,7 +231,9 @@ export class Commits {
 
   /** User code wrote to storage, so the fields' changes so far must be saved with that write. */
   userWrote(): void {
-    const { running, bursts } = this.#host;
+    const { running, bursts, store } = this.#host;
+    store.watcher?.refuseWrite();
+    this.#userWrites++;
     const { current, waiting } = running;
     if (current) current.maybeSaved = true;
     if (current?.origin !== "outside") for (const call of waiting) call.maybeSaved = true;
@@ -240,12 +255,29 @@ export class Commits {
     this.announce();
   }
 
-  /** Tells plug-ins what is committed, once no transaction can take it back. Memory must equal it. */
-  announce(): void {
-    if (this.#unannounced.size === 0 || this.#host.store.inAnyTransaction) return;
-    const names = [...this.#unannounced];
-    this.#unannounced.clear();
-    this.#tell((plugin) => plugin.committed?.(names));
+  /**
+   * Tells plug-ins what is committed, once no transaction can take it back. `isClean`: nothing has
+   * run since the last commit.
+   */
+  announce(isClean = true): void {
+    const { store, plugins, bursts } = this.#host;
+    if (store.inAnyTransaction) return;
+    if (this.#unannounced.size > 0) {
+      const names = [...this.#unannounced];
+      this.#unannounced.clear();
+      this.#tell((plugin) => plugin.committed?.(names));
+    }
+    if (!plugins.some((plugin) => plugin.settled)) return;
+    if (isClean || this.#isClean()) this.#tell((plugin) => plugin.settled?.());
+    else bursts.commitSoon();
+  }
+
+  #isClean(): boolean {
+    try {
+      return this.#host.fields()?.changed().length === 0;
+    } catch {
+      return false;
+    }
   }
 
   #tell(tell: (plugin: Plugin) => void): void {

@@ -59,6 +59,7 @@ export class FieldKeys {
    * entries, and how many of those fields existed. If one entry is refused, none is applied.
    */
   write(entries: [unknown, unknown][]): { rest: [string, unknown][]; existed: number } {
+    this.#host.store.watcher?.refuseWrite();
     const rest: [string, unknown][] = [];
     const changes = new Map<Field, unknown>();
     for (const [key, value] of entries) {

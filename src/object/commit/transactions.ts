@@ -41,6 +41,7 @@ export class Transactions {
   }
 
   refuseInside(what: string): void {
+    this.#host.store.watcher?.refuseWrite();
     if (!this.#host.store.inAnyTransaction) return;
     throw fault("IN_TRANSACTION", `${what} cannot be undone, so it cannot run in a transaction.`);
   }
@@ -114,7 +115,7 @@ export class Transactions {
       if (outcome) {
         this.#outcome = undefined;
         outcome.resolve(committed);
-        commits.announce();
+        commits.announce(false);
       }
     }
   }

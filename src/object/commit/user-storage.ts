@@ -1,8 +1,9 @@
 import { fault } from "../../error.js";
 import { ABSENT } from "../../state/host.js";
 import { scan } from "../../storage/backend.js";
-import { compareKeys } from "../../storage/layout.js";
 import { native, replaceMethods } from "../../storage/native.js";
+import { USER_DATA } from "../../storage/store.js";
+import { compareKeys } from "../../values/compare-keys.js";
 import type { Plugin } from "../plugin.js";
 import type { Bursts } from "./bursts.js";
 import { FieldKeys, type KeyHost } from "./field-keys.js";
@@ -168,16 +169,19 @@ function guardAsync(
 
 /** `storage.kv` and `storage.sql`. */
 function guardSync(host: StorageHost, keys: FieldKeys, storage: DurableObjectStorage): void {
+  const { store } = host;
   const kv = native(storage.kv);
   replaceMethods(storage.kv, {
     get(key: string) {
       const field = keys.find(key);
+      if (!field) store.watcher?.read(USER_DATA);
       return field ? keys.read(field) : kv.get(key);
     },
     *list(options: SyncKvListOptions = {}) {
+      store.watcher?.read(USER_DATA);
       let left = options.limit ?? Infinity;
       for (const range of keys.ranges(options)) {
-        for (const row of scan(host.store.backend, range)) {
+        for (const row of scan(store.backend, range)) {
           for (const entry of keys.listed([row])) {
             yield entry;
             if (--left === 0) return;
@@ -196,10 +200,20 @@ function guardSync(host: StorageHost, keys: FieldKeys, storage: DurableObjectSto
   const sql = native(storage.sql);
   replaceMethods(storage.sql, {
     exec(query: string, ...bindings: unknown[]) {
-      if (!ONE_SELECT.test(query)) {
-        host.beforeUserData();
-        host.commits.userWrote();
+      const { watcher } = store;
+      watcher?.read(USER_DATA);
+      if (ONE_SELECT.test(query)) return sql.exec(query, ...bindings);
+      if (watcher) {
+        // Only running it tells whether a query such as `with …` writes.
+        return store.storage.transactionSync(() => {
+          const changes = (): unknown => sql.exec("select total_changes() as n").one().n;
+          const before = changes();
+          const cursor = sql.exec(query, ...bindings);
+          return cursor.rowsWritten > 0 || changes() !== before ? watcher.refuseWrite() : cursor;
+        });
       }
+      host.beforeUserData();
+      host.commits.userWrote();
       return sql.exec(query, ...bindings);
     },
   });

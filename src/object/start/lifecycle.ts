@@ -128,6 +128,7 @@ export class Lifecycle {
       next = { is: "stopped", unreported: { error } };
     }
     if (!this.broken) this.#phase = next;
+    this.#host.commits.announce(false);
   }
 
   /** Runs a later part of start-up with all other events kept out. */
@@ -203,6 +204,7 @@ export class Lifecycle {
     const { object, store, loader, migrations, commits, transactions } = this.#host;
     transactions.refuseInside(what);
     if (this.broken) throw this.broken.error;
+    for (const plugin of this.#host.plugins) plugin.clearing?.();
     const names = [...loader.fields.visible().map((field) => field.name), ...loader.defaultNames];
     const { meta } = store;
     const deleted = store.deleteAll();

@@ -38,6 +38,13 @@ export interface HyperOptions {
   readonly sync?: readonly string[];
   /** In a HyperRoom: the methods that live clients may call. */
   readonly callable?: readonly string[];
+  /** In a HyperRoom: the methods whose results are part of a live client's state. */
+  readonly views?: readonly string[];
+  /**
+   * By a method's name, a Standard Schema of its argument list. It checks the calls of live clients
+   * and of HTTP routes, and the method gets its output.
+   */
+  readonly schemas?: object;
 }
 
 export interface Options extends Required<Omit<HyperOptions, "report">> {
@@ -51,6 +58,8 @@ const DEFAULTS: Options = {
   pageBytes: LIMITS.pageBytes,
   sync: [],
   callable: [],
+  views: [],
+  schemas: {},
 };
 
 /**
@@ -83,7 +92,10 @@ export function optionsOf(Class: { name: string; options?: HyperOptions } | null
     }
     options[key] = [...inherited[key], ...names];
   }
-  options.frozen = [...inherited.frozen, ...(isNames(own.frozen) ? own.frozen : [])];
+  for (const key of ["frozen", "views"] as const) {
+    options[key] = [...inherited[key], ...(isNames(own[key]) ? own[key] : [])];
+  }
+  options.schemas = { ...inherited.schemas, ...own.schemas };
   checkInteger(`${label}.pageBytes`, options.pageBytes, 128, LIMITS.pageBytes);
   checkInteger(`${label}.receipts.maxAgeMs`, receipts.maxAgeMs, 1);
   checkInteger(`${label}.receipts.maxCount`, receipts.maxCount, 1);

@@ -104,6 +104,7 @@ export class Field {
   }
 
   read(): unknown {
+    this.#host.store.watcher?.read(this.name);
     if (this.value !== UNLOADED) return this.value;
     const isFresh = this.last.value === UNLOADED;
     const value = this.#load();
@@ -196,6 +197,11 @@ export class Field {
     if (!(this.value instanceof HyperMap)) return this.value;
     const shelf = this.value[SHELF];
     return [shelf.id, shelf.entriesInMemory()];
+  }
+
+  /** Whether storage still has a Map where memory has a HyperMap, as after the first read. */
+  get isConverting(): boolean {
+    return this.wantsMap && this.last.stored && this.last.value instanceof Map;
   }
 
   isChanged(): boolean {

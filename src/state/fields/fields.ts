@@ -155,6 +155,16 @@ export class Fields {
     return [...this.#all.values()].filter((field) => field.isChanged());
   }
 
+  /** Whether code that has read only these fields has changed one, or assigned or deleted any. */
+  anyChanged(read: ReadonlySet<unknown>): boolean {
+    this.#discover();
+    for (const field of this.#all.values()) {
+      const mayDiffer = read.has(field.name) || field.value !== field.last.value;
+      if (mayDiffer && !field.isConverting && field.isChanged()) return true;
+    }
+    return false;
+  }
+
   /** Writes all that changed, as one, and returns the names. If it throws, nothing was written. */
   commit(write = new Write()): string[] {
     const names = this.prepare(write);

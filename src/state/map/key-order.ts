@@ -1,4 +1,4 @@
-import { compareKeys } from "../../storage/layout.js";
+import { compareKeys } from "../../values/compare-keys.js";
 import { SortedKeys } from "./sorted-keys.js";
 
 export interface ListOptions {

@@ -33,6 +33,9 @@ interface Slot extends EntryUse {
   writtenIn?: object | undefined;
 }
 
+/** An entry as it was stored: ABSENT if there was none, and undefined if it was never read. */
+export type Stored = Snapshot | typeof ABSENT | undefined;
+
 /** While its entries are this few and this light, none is let go if any call runs. */
 const FEW_SLOTS = 1000;
 const FEW_BYTES = 1024 * 1024;
@@ -57,6 +60,8 @@ export class Shelf implements KeySource {
   stored = false;
   /** Why it can no longer be used. */
   closed: (() => HyperError) | undefined;
+  /** If it is set, each entry that may be written is added to it, as it was stored before. */
+  journal: Map<string, Stored> | undefined;
 
   constructor(id: string = crypto.randomUUID().slice(-12), size = 0) {
     this.id = id;
@@ -214,6 +219,7 @@ export class Shelf implements KeySource {
         this.#drop(key, slot);
       else if (value === ABSENT) {
         if (!slot.existed) continue;
+        this.#note(key, slot);
         write.rows.set(this.#prefix + key, undefined);
         write.update(slot, { existed: false, snapshot: undefined, writtenIn });
       } else {
@@ -223,6 +229,7 @@ export class Shelf implements KeySource {
           const taken = snapshotOf(value, LIMITS.entryBytes, () => tooLarge(label, key));
           write.update(slot, { existed: true, snapshot: taken.snapshot, writtenIn });
           if (equal) continue;
+          this.#note(key, slot);
           const { value: row, tag } = rebuild(taken.snapshot);
           write.rows.set(this.#prefix + key, tag === undefined ? row : [row[0], tag]);
           write.hasInstance ||= tag !== undefined;
@@ -231,6 +238,10 @@ export class Shelf implements KeySource {
         }
       }
     }
+  }
+
+  #note(key: string, { existed, snapshot }: Slot): void {
+    if (this.journal?.has(key) === false) this.journal.set(key, existed ? snapshot : ABSENT);
   }
 
   /** Freezes the entries in memory, which must be unchanged, and each that is read from now on. */

@@ -1,4 +1,4 @@
-import { compareKeys } from "../../storage/layout.js";
+import { compareKeys } from "../../values/compare-keys.js";
 
 /** Keys stand in short runs, so that adding or deleting one moves few others. */
 const RUN_LENGTH = 256;

@@ -1,0 +1,136 @@
+import { fault, type HyperError } from "../error.js";
+import { decode, encodeOr } from "../live/codec.js";
+import { type CallFlags, type ClientFrame, RECEIPT_MS, type RoomFrame } from "../live/frames.js";
+import { fromWire, type WireError } from "../protocol.js";
+import { unsendableArgument } from "../values/sendable.js";
+import { Items } from "./items.js";
+import { disconnected, type Letter, type Outbox } from "./outbox.js";
+
+/** Hears how far a call has come. */
+export type Progress = (stage: "sent" | "started" | "ended") => void;
+
+/** Well within the life of its receipt, however long the last attempt takes to arrive. */
+const RESEND_MS = RECEIPT_MS * 0.4;
+
+interface Call {
+  readonly letter: Letter;
+  readonly progress: Progress | undefined;
+  /** When it was first sent, and whether the room then kept a receipt. */
+  sent?: { at: number; once: boolean };
+  /** Why its reply did not come. */
+  cutOffBy?: HyperError;
+  resolve(value: unknown): void;
+}
+
+export type Reply = Extract<RoomFrame, [string, number, ...unknown[]]>;
+
+/** A client's calls, from the outbox to their replies. */
+export class Calls {
+  readonly #outbox: Outbox;
+  readonly #resend: boolean;
+  /** The calls that were sent on the current socket. */
+  readonly #sent = new Map<number, Call>();
+  readonly #streams = new Map<number, Items>();
+  #lastId = 0;
+
+  constructor(outbox: Outbox, resend: boolean) {
+    this.#outbox = outbox;
+    this.#resend = resend;
+  }
+
+  call(method: string, args: unknown[], progress?: Progress): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const fail = (error: unknown): void => {
+        progress?.("ended");
+        reject(error);
+      };
+      try {
+        this.#outbox.post(this.#letterOf(method, args, { progress, resolve }, fail));
+      } catch (error) {
+        fail(error);
+      }
+    });
+  }
+
+  #letterOf(
+    method: string,
+    args: unknown[],
+    { progress, resolve }: Pick<Call, "progress" | "resolve">,
+    fail: (error: HyperError) => void,
+  ): Letter {
+    const id = ++this.#lastId;
+    const wire = encodeOr(unsendableArgument, `${method}'s arguments`, args, -1);
+    const bare = JSON.stringify(["call", id, method, wire] satisfies ClientFrame);
+    const flags: CallFlags = {
+      ...(this.#resend && { once: true }),
+      ...(progress && { watched: true }),
+    };
+    const flagged =
+      this.#resend || progress ? `${bare.slice(0, -1)},${JSON.stringify(flags)}]` : bare;
+    const letter: Letter = {
+      dataFor({ hello }) {
+        const isTooLate = call.sent && (!hello || Date.now() - call.sent.at > RESEND_MS);
+        if (isTooLate) throw call.cutOffBy;
+        return hello ? flagged : bare;
+      },
+      sent: ({ hello }) => {
+        call.sent ??= { at: Date.now(), once: this.#resend && hello !== undefined };
+        delete call.cutOffBy;
+        this.#sent.set(id, call);
+        progress?.(hello ? "sent" : "started");
+      },
+      refused(error) {
+        const { cutOffBy: cause } = call;
+        if (!cause) return fail(error);
+        const message = `${method} was cut off, and may or may not have run. ${cause.message}`;
+        fail(fault("OUTCOME_UNKNOWN", message, { cause }));
+      },
+      expired: () => disconnected(`${method} was not sent: the room is out of reach.`),
+    };
+    const call: Call = { letter, progress, resolve };
+    return letter;
+  }
+
+  handle(frame: Reply): void {
+    const [, id] = frame;
+    const call = this.#sent.get(id);
+    const items = this.#streams.get(id);
+    const resolve = (value: unknown): void => {
+      this.#sent.delete(id);
+      call?.progress?.("ended");
+      call?.resolve(value);
+    };
+    if (frame[0] === "started") call?.progress?.("started");
+    else if (frame[0] === "result") resolve(decode(frame[2]));
+    else if (frame[0] === "stream" && call) resolve(this.#openStream(id).iterator);
+    else if (frame[0] === "item") items?.push(decode(frame[2]));
+    else if (frame[0] === "end" || frame[0] === "error") {
+      const error = frame[0] === "error" ? fromWire(decode(frame[2]) as WireError) : undefined;
+      this.#streams.delete(id);
+      items?.end(error);
+      if (error && this.#sent.delete(id)) call?.letter.refused(error);
+    }
+  }
+
+  #openStream(id: number): Items {
+    const items = new Items((action) => {
+      if (action === "stop") this.#streams.delete(id);
+      const data = JSON.stringify([action, id] satisfies ClientFrame);
+      this.#outbox.post({ dataFor: () => data, refused() {}, isForThisLink: true });
+    });
+    this.#streams.set(id, items);
+    return items;
+  }
+
+  /** The socket has gone, and with it the replies to the calls that were sent. */
+  cutOff(cause: HyperError): void {
+    const calls = [...this.#sent.values()];
+    this.#sent.clear();
+    for (const call of calls) call.cutOffBy = cause;
+    this.#outbox.cutOff(calls.filter(({ sent }) => sent?.once).map(({ letter }) => letter));
+    for (const { sent, letter } of calls) if (!sent?.once) letter.refused(cause);
+    const error = fault("OUTCOME_UNKNOWN", `A generator was cut off. ${cause.message}`, { cause });
+    for (const items of this.#streams.values()) items.end(error);
+    this.#streams.clear();
+  }
+}

@@ -1,0 +1,174 @@
+import { fault, publicMessageOf, toHyperError } from "../error.js";
+import { encode, encodeOr, type Wire } from "../live/codec.js";
+import { type CallFlags, MARK, RECEIPT_MS } from "../live/frames.js";
+import { type Extension, Generated, isAsyncGenerator, whenDone } from "../object/extension.js";
+import { toWire } from "../protocol.js";
+import { checkArguments } from "../schemas/arguments.js";
+import { PREFIX } from "../storage/layout.js";
+import { unsendableResult } from "../values/sendable.js";
+import { attachmentOf } from "./attachment.js";
+import { asCaller, callContext } from "./caller.js";
+import { type Connection, isOpen } from "./connection.js";
+import type { RoomHooks } from "./hooks.js";
+import { decodeArguments } from "./inbound.js";
+import { ItemStream } from "./item-stream.js";
+import { ROOM_LIMITS } from "./options.js";
+import { sendAll, sendFrame } from "./sending.js";
+
+/** What one client has under way. */
+interface Work {
+  /** Calls that have had no reply yet. */
+  unanswered: number;
+  readonly streams: Map<number, ItemStream>;
+}
+
+/** Runs the calls of live clients, and replies to them. */
+export class ClientCalls {
+  readonly #context = callContext();
+  readonly #core: Extension;
+  readonly #room: RoomHooks;
+  readonly #replied: (connection: Connection) => void;
+  readonly #work = new WeakMap<Connection, Work>();
+
+  constructor(core: Extension, room: RoomHooks, replied: (connection: Connection) => void) {
+    this.#core = core;
+    this.#room = room;
+    this.#replied = replied;
+  }
+
+  get caller(): Connection | undefined {
+    return this.#context.getStore()?.connection;
+  }
+
+  #workOf(connection: Connection): Work {
+    const work = this.#work.get(connection) ?? { unanswered: 0, streams: new Map() };
+    this.#work.set(connection, work);
+    return work;
+  }
+
+  isAwaitingReply(connection: Connection): boolean {
+    return this.#workOf(connection).unanswered > 0;
+  }
+
+  /** Resolves when the call has ended, or its generator has. Until then the room stays awake. */
+  async run(
+    connection: Connection,
+    id: number,
+    method: string,
+    args: Wire,
+    { once, watched }: CallFlags = {},
+  ): Promise<void> {
+    const work = this.#workOf(connection);
+    const { key } = attachmentOf(connection);
+    let items: Generated | undefined;
+    work.unanswered++;
+    try {
+      // A name that is refused anyway must not cost a receipt.
+      const hasReceipt = once && key && this.#core.options.callable.includes(method);
+      const result = await this.#core.run({
+        origin: "outside",
+        admission: "in order",
+        handsOut: true,
+        receipt: hasReceipt
+          ? {
+              key: `${PREFIX}client:${key}:${id}`,
+              list: "client",
+              step: ["call", method, []],
+              publicForMs: RECEIPT_MS,
+            }
+          : undefined,
+        work: () => {
+          if (watched) sendFrame(connection, ["started", id]);
+          return this.#call(connection, method, args);
+        },
+      });
+      // This follows the commit, so it leaves after the patch, and once both are durable.
+      if (result instanceof Generated) items = result;
+      else sendAll([connection], `${MARK}["result",${id},${result}]`);
+    } catch (error) {
+      this.fail(connection, id, method, error);
+    }
+    work.unanswered--;
+    const streaming = items && this.#stream(connection, id, method, items);
+    this.#replied(connection);
+    await streaming;
+  }
+
+  /** Gives the JSON of the method's result, or its generator. */
+  #call(connection: Connection, method: string, wire: Wire): unknown {
+    const core = this.#core;
+    if (!core.options.callable.includes(method)) {
+      throw fault("FORBIDDEN", `A client cannot call ${method}: it is not in options.callable.`);
+    }
+    const given = decodeArguments(wire);
+    const finish = (result: unknown): unknown =>
+      isAsyncGenerator(result) && attachmentOf(connection).key
+        ? result
+        : JSON.stringify(encodeOr(unsendableResult, `${method}()`, result));
+    const perform = (args: unknown[]): unknown =>
+      asCaller(this.#context, connection, () =>
+        whenDone(core.perform(["call", method, args]), finish),
+      );
+    return whenDone(this.#room.onCall(connection, method, given), (verdict) => {
+      if (verdict === false) throw fault("FORBIDDEN", `The room refused this call of ${method}.`);
+      return whenDone(checkArguments(core, method, given), perform);
+    });
+  }
+
+  async #stream(
+    connection: Connection,
+    id: number,
+    method: string,
+    items: Generated,
+  ): Promise<void> {
+    const { streams } = this.#workOf(connection);
+    const stream = new ItemStream();
+    items.around = <T>(step: () => T): T => asCaller(this.#context, connection, step) as T;
+    try {
+      if (streams.size >= ROOM_LIMITS.streams || streams.has(id)) {
+        await items.close();
+        throw fault("TOO_LARGE", `A client may have ${ROOM_LIMITS.streams} generators open.`);
+      }
+      streams.set(id, stream);
+      if (!isOpen(connection)) stream.stop();
+      sendFrame(connection, ["stream", id]);
+      await stream.run(connection, id, method, items).finally(() => streams.delete(id));
+      sendFrame(connection, ["end", id]);
+    } catch (error) {
+      this.fail(connection, id, method, error);
+    }
+  }
+
+  /** The client has taken a batch of a generator's items, or has left its loop. */
+  steer(connection: Connection, id: number, action: "more" | "stop"): void {
+    const stream = this.#workOf(connection).streams.get(id);
+    if (stream) stream[action]();
+    else {
+      // If it has ended, the client knows by now and ignores this.
+      const lost = fault("OUTCOME_UNKNOWN", "The room restarted while this generator was open.");
+      sendFrame(connection, ["error", id, encodeError(lost)]);
+    }
+  }
+
+  /** The client has gone. */
+  stopStreams(connection: Connection): void {
+    for (const stream of this.#workOf(connection).streams.values()) stream.stop();
+  }
+
+  fail(connection: Connection, id: number, method: string, error: unknown): void {
+    this.#core.report(error, method, "room");
+    sendFrame(connection, ["error", id, encodeError(error)]);
+  }
+}
+
+/** An error for the public: no stack, no cause, and of its properties the plain values and `issues`. */
+function encodeError(thrown: unknown): Wire {
+  const { properties } = toWire(thrown);
+  const message = publicMessageOf(toHyperError(thrown));
+  const plain = Object.entries(properties).filter(
+    ([name, value]) =>
+      Object(value) !== value || (name === "issues" && properties.code === "BAD_REQUEST"),
+  );
+  if (properties.code === "THROWN") console.error(thrown);
+  return encode({ message, properties: Object.fromEntries(plain) });
+}

@@ -1,0 +1,129 @@
+import type { Extension } from "../object/extension.js";
+import { PREFIX } from "../storage/layout.js";
+import { attachmentOf } from "./attachment.js";
+import { ClientCalls } from "./client-calls.js";
+import { closeNow, type Farewell, farewellFor, isAllowed } from "./closing.js";
+import { type Connection, connectionOf, isOpen, type Owner } from "./connection.js";
+import { Departures } from "./departures.js";
+import type { RoomHooks } from "./hooks.js";
+import { Sync, type SyncHost } from "./state/sync.js";
+import { MEMBERS } from "./state/view-runner.js";
+
+/** The platform's tag on each live client's socket. */
+export const LIVE_TAG: string = `${PREFIX}live`;
+
+export interface ConnectionsHost extends Pick<SyncHost, "report"> {
+  name(): string;
+}
+
+/** The connections of one room: who is there, and all that must follow when that changes. */
+export class Connections implements Owner {
+  readonly sync: Sync;
+  readonly calls: ClientCalls;
+  /** Those whose `onConnect` has not ended, which no view may show. */
+  readonly arriving: Set<Connection> = new Set();
+  readonly #core: Extension;
+  readonly #host: ConnectionsHost;
+  readonly #departures: Departures;
+
+  constructor(core: Extension, room: RoomHooks, host: ConnectionsHost) {
+    this.#core = core;
+    this.#host = host;
+    this.calls = new ClientCalls(core, room, (connection) => this.#departures.replied(connection));
+    this.sync = new Sync(core, {
+      sleepers: () => this.#open(LIVE_TAG).filter((client) => attachmentOf(client).shape),
+      drop: (client, error) => this.closeAtOnce(client, farewellFor(error)),
+      report: host.report,
+    });
+    this.#departures = new Departures(core, {
+      isAwaitingReply: (connection) => this.calls.isAwaitingReply(connection),
+      closed: (connection) => this.#forget(connection),
+    });
+  }
+
+  get name(): string {
+    return this.#host.name();
+  }
+
+  of(socket: WebSocket): Connection {
+    return connectionOf(socket, this);
+  }
+
+  #open(tag?: string): Connection[] {
+    return this.#core.ctx
+      .getWebSockets(tag)
+      .map((socket) => this.of(socket))
+      .filter(isOpen);
+  }
+
+  /** The open connections, or those of them with this tag. */
+  list(tag?: string): Connection[] {
+    const { runner } = this.sync;
+    runner.read(MEMBERS);
+    const open = this.#open(tag);
+    return runner.current === undefined ? open : open.filter((one) => !this.arriving.has(one));
+  }
+
+  /** The sockets to broadcast to. Some may have closed. */
+  audience(): WebSocket[] {
+    const sockets = this.#core.ctx.getWebSockets();
+    const departures = this.#departures;
+    return departures.any ? sockets.filter((socket) => !departures.has(socket)) : sockets;
+  }
+
+  /** Memory equals storage. */
+  settled(): void {
+    if (this.sync.publish() && this.#departures.any) this.#departures.published();
+  }
+
+  reading(connection: Connection): void {
+    this.sync.runner.readState(connection);
+  }
+
+  changing(connection: Connection): void {
+    this.#refuseInView();
+    this.sync.stateChanged(connection);
+  }
+
+  #refuseInView(): void {
+    const { runner } = this.sync;
+    if (runner.current !== undefined) runner.refuseWrite();
+  }
+
+  isClosing(connection: Connection): boolean {
+    return this.#departures.has(connection);
+  }
+
+  close(connection: Connection, code?: number, reason?: string): void {
+    this.#refuseInView();
+    this.dismiss(connection, { code, reason });
+  }
+
+  /** Closes a connection. A live client first gets the patch and the replies that it is due. */
+  dismiss(connection: Connection, farewell: Farewell): void {
+    if (this.isClosing(connection)) return;
+    if (this.sync.has(connection) && isOpen(connection) && isAllowed(farewell)) {
+      this.#departures.add(connection, farewell);
+      this.sync.membersChanged();
+    } else this.closeAtOnce(connection, farewell);
+  }
+
+  closeAtOnce(connection: Connection, farewell: Farewell): void {
+    if (this.isClosing(connection)) this.#departures.finish(connection);
+    else {
+      this.left(connection);
+      closeNow(connection, farewell);
+    }
+  }
+
+  /** The socket has closed, or is about to. */
+  left(connection: Connection): void {
+    this.#forget(connection);
+    this.sync.membersChanged();
+  }
+
+  #forget(connection: Connection): void {
+    this.sync.leave(connection);
+    this.calls.stopStreams(connection);
+  }
+}

@@ -1,0 +1,60 @@
+import { fault, type Issue } from "../error.js";
+import { type Extension, whenDone } from "../object/extension.js";
+import { isSchema, type StandardIssue } from "./standard.js";
+
+/** A list of a million bad items must not get a reply of a million issues. */
+const MOST_ISSUES = 100;
+
+const warned = new WeakSet<object>();
+
+/** Refuses an entry of `options.schemas` that would check nothing. */
+export function checkSchemas(object: Extension): void {
+  const entries = Object.entries(object.options.schemas);
+  const wrong = entries.find(([name, schema]) => !object.method(name) || !isSchema(schema));
+  if (!wrong) return;
+  const [name, schema] = wrong;
+  const problem = isSchema(schema) ? "names no method" : "is not a Standard Schema";
+  const message = `${object.className}.options.schemas.${name} ${problem}.`;
+  // A class may have had a `schemas` of its own before the library took the name.
+  if (entries.some(([one, its]) => object.method(one) && isSchema(its))) {
+    throw fault("BAD_CONFIG", message);
+  }
+  const Class = object.object.constructor;
+  if (!warned.has(Class)) console.warn(`${message} No call is checked by it.`);
+  warned.add(Class);
+}
+
+/** The arguments that a method gets from the public: its schema's output, if it has a schema. */
+export function checkArguments(
+  object: Extension,
+  method: string,
+  args: unknown[],
+): unknown[] | Promise<unknown[]> {
+  const schema: unknown = Reflect.get(object.options.schemas, method);
+  if (!isSchema(schema)) return args;
+  return whenDone(schema["~standard"].validate(args), (result) => {
+    if (result.issues) throw refusal(method, result.issues.slice(0, MOST_ISSUES).map(plainIssue));
+    if (Array.isArray(result.value)) return result.value;
+    throw fault(
+      "BAD_CONFIG",
+      `${object.className}.options.schemas.${method} must give the list of arguments. Use a tuple.`,
+    );
+  });
+}
+
+function plainIssue({ message, path = [] }: StandardIssue): Issue {
+  // Some libraries use a subclass of Array.
+  const keys = Array.from(path, (step) => (typeof step === "object" ? step.key : step));
+  return { path: keys.map((key) => (typeof key === "number" ? key : String(key))), message };
+}
+
+function refusal(method: string, issues: Issue[]): Error {
+  const [first = "they are not valid", ...others] = issues.map(({ path, message }) => {
+    const steps = path.map((key) => (typeof key === "number" ? `[${key}]` : `.${key}`));
+    return `arguments${steps.join("")}: ${message}`;
+  });
+  const error = fault("BAD_REQUEST", `Cannot call ${method} with ${first}`, {
+    details: others.join("\n"),
+  });
+  return Object.assign(error, { issues });
+}
