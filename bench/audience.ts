@@ -27,6 +27,11 @@ export class Audience implements Contender {
     }
   }
 
+  /** Leaves what the clients have heard so far out of the count. */
+  forget(): void {
+    for (const client of this.#clients) client.heard = 0;
+  }
+
   async run(count: number): Promise<void> {
     for (let call = 0; call < count; call++) {
       this.#outstanding = this.#clients.length;

@@ -4,6 +4,7 @@ import { named } from "./options.ts";
 import { calls } from "./sections/calls.ts";
 import { growth } from "./sections/growth.ts";
 import { jobs } from "./sections/jobs.ts";
+import { live } from "./sections/live.ts";
 import { loops } from "./sections/loops.ts";
 import { maps } from "./sections/maps.ts";
 import { memory } from "./sections/memory.ts";
@@ -13,7 +14,7 @@ import { streams } from "./sections/streams.ts";
 import { wake } from "./sections/wake.ts";
 
 const SECTIONS = new Map(
-  Object.entries({ calls, maps, wake, growth, loops, memory, streams, shards, rooms, jobs }),
+  Object.entries({ calls, maps, wake, growth, loops, memory, streams, shards, rooms, live, jobs }),
 );
 
 const unknown = named.find((name) => !SECTIONS.has(name));

@@ -23,7 +23,7 @@ const CLASSES = {
     "HyperTable",
     "Holder",
   ],
-  rooms: ["Party", "Room"],
+  rooms: ["Party", "Room", "Ledger", "Registry", "Table", "PlainTable", "Lounge"],
   jobs: ["Planner"],
   loops: ["Looper"],
   streams: ["HandStreams", "HyperStreams"],

@@ -31,6 +31,8 @@ export class Link {
 
   /** `patience` stretches the wait for the next frame, which may be a large state. */
   greet(hello: Hello, patience: number): void {
+    if (!(hello.messagesPerSecond > 0) || !Array.isArray(hello.beat))
+      throw new Error("a bad hello");
     this.hello = hello;
     this.#expected = [];
     this.#rest(patience);

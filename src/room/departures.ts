@@ -8,7 +8,7 @@ const GRACE_MS = 1000;
 
 interface Departure {
   readonly farewell: Farewell;
-  readonly timer: ReturnType<typeof setTimeout>;
+  timer: ReturnType<typeof setTimeout>;
   /** The patch of the changes that came with the close has left. */
   isCurrent: boolean;
 }
@@ -38,11 +38,13 @@ export class Departures {
   }
 
   add(connection: Connection, farewell: Farewell): void {
-    const giveUp = async (): Promise<void> => {
-      while (this.#core.transactionEnd) await this.#core.transactionEnd;
-      this.finish(connection);
+    const giveUp = (): void => {
+      // The patch and the replies cannot leave before a transaction ends.
+      if (this.#core.inTransaction) departure.timer = setTimeout(giveUp, GRACE_MS);
+      else this.finish(connection);
     };
-    this.#all.set(connection, { farewell, timer: setTimeout(giveUp, GRACE_MS), isCurrent: false });
+    const departure = { farewell, timer: setTimeout(giveUp, GRACE_MS), isCurrent: false };
+    this.#all.set(connection, departure);
     markDismissed(connection);
     this.#core.commitSoon();
   }

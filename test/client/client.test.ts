@@ -6,7 +6,7 @@ import { loggedErrors, spawnRoom, until } from "../room/support.js";
 import { failure } from "../support/objects.js";
 
 class Board extends HyperRoom {
-  static options = { sync: ["cards", "votes"], callable: ["add", "vote", "addAndDrop"] };
+  static options = { sync: ["cards", "votes"], callable: ["add", "vote"] };
   cards = [{ text: "first" }];
   votes = new Map([["a", 1]]);
   add(text) {
@@ -14,10 +14,6 @@ class Board extends HyperRoom {
   }
   vote(key) {
     this.votes.set(key, 1);
-  }
-  addAndDrop(text) {
-    this.add(text);
-    this.drop(1012);
   }
   drop(code) {
     for (const connection of this.getConnections()) connection.close(code, "Go away");
@@ -82,7 +78,11 @@ it("rejects a call that is cut off, sends it once, and catches up", async () => 
   const { votes } = room.state;
   const statuses: string[] = [];
   room.subscribe(() => statuses.push(room.status));
-  expect((await failure(room.call.addAndDrop("once"))).code).toBe("OUTCOME_UNKNOWN");
+  room.mute({ up: false, down: true });
+  const call = failure(room.call.add("once"));
+  await until(async () => expect(await stub.cards).toHaveLength(2));
+  room.reconnect();
+  expect((await call).code).toBe("OUTCOME_UNKNOWN");
   expect(await room.call.add("after")).toBe(3);
   expect(room.state.cards.map((card) => card.text)).toEqual(["first", "once", "after"]);
   expect(room.state.cards).toEqual(await stub.cards);
@@ -91,10 +91,20 @@ it("rejects a call that is cut off, sends it once, and catches up", async () => 
   expect(room.error).toBeUndefined();
 });
 
-it("says why a call that is too large was cut off", async () => {
-  const room = await spawnRoom(Board).ready();
-  expect((await failure(room.call.add("x".repeat(2 ** 20)))).message).toMatch(/1048576 bytes/);
-  expect(await room.call.add("small")).toBe(2);
+it("refuses a call or a message that is too large, and nothing else", async () => {
+  const room = spawnRoom(Board).client();
+  const large = "x".repeat(1.1e6);
+  for (const length of [3, 5]) {
+    const calls = [room.call.add("a"), failure(room.call.add(large)), room.call.add("b")];
+    const [, error, last] = await Promise.all(calls);
+    expect([error.code, error.message, last]).toEqual([
+      "TOO_LARGE",
+      expect.stringContaining("1048576 bytes"),
+      length,
+    ]);
+  }
+  expect(() => room.send(large)).toThrow(/1048576 bytes/);
+  expect(room.sockets).toHaveLength(1);
 });
 
 it("refuses what cannot travel, and stays connected", async () => {

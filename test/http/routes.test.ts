@@ -462,3 +462,19 @@ describe("input", () => {
     expect(chunks).toBeLessThan(10);
   });
 });
+
+it("refuses a whole number that JSON.parse would round", async () => {
+  const duck = serve();
+  const set = (json) => duck.send("POST", "/set/name", `{"value":${json}}`);
+  for (const json of ["1234567890123456789", '["\\\\",-9007199254740993]', "9007199254740993.0"]) {
+    expect(await set(json)).toMatchObject({
+      status: 400,
+      details: expect.stringMatching(/would be rounded to .* Send it as a string/),
+    });
+  }
+  expect(await duck.stub.name).toBe("New Duck");
+  const exact = ['"\\" 1234567890123456789"', "9007199254740992", "1234567890123456800", "1e21"];
+  for (const json of [...exact, "0.1234567890123456789"]) {
+    expect((await set(json)).value).toBe(JSON.parse(json));
+  }
+});

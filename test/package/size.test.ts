@@ -16,11 +16,11 @@ function bundle(...entries: string[]) {
 }
 
 const CEILINGS_KIB = {
-  "hyper-durable": 40,
+  "hyper-durable": 42,
   "hyper-durable/http": 18,
   "hyper-durable/shards": 18,
   "hyper-durable/schedule": 30,
-  "hyper-durable/room": 44,
+  "hyper-durable/room": 52,
   "hyper-durable/client": 14,
 };
 

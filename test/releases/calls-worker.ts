@@ -113,11 +113,21 @@ export class Board extends HyperRoom<any> {
   }
 }
 
+export class Table extends Board {
+  static options: any = { views: ["mine"], callable: ["count"] };
+  mine({ id }) {
+    return typeof this.value === "string" && `${id} ${this.value}`;
+  }
+  async *count() {
+    yield 1;
+  }
+}
+
 const CASES = { BOTH_WAYS, RELEASED_STUB, RELEASED_OBJECT };
 
 export default {
   async fetch(request, env) {
-    const room = await routeRooms(request, { board: env.BOARD });
+    const room = await routeRooms(request, { board: env.BOARD, table: env.TABLE });
     if (room) return room;
     try {
       if (calling.HyperError === HyperError) throw new Error("Both sides have the same library.");

@@ -42,7 +42,7 @@ for (const { title, alias, client, stubGroups, clientGroups } of RELEASES.flatMa
     beforeAll(async () => {
       server = await startWorkerd({
         main: "test/releases/calls-worker.ts",
-        objects: { SHOP: "Shop", ACCOUNT: "Account", BOARD: "Board" },
+        objects: { SHOP: "Shop", ACCOUNT: "Account", BOARD: "Board", TABLE: "Table" },
         alias,
         ...runtime,
       });
@@ -56,8 +56,9 @@ for (const { title, alias, client, stubGroups, clientGroups } of RELEASES.flatMa
 
     it.for(casesIn(clientCases, clientGroups))("a client %s", async ([name, group], test) => {
       const library = await import(client);
-      const url = `${server.url}/parties/board/${crypto.randomUUID()}`;
-      function join(options = {}, query = "") {
+      const id = crypto.randomUUID();
+      function join(options = {}, query = "", party = "board") {
+        const url = `${server.url}/parties/${party}/${id}`;
         const backoff = { minMs: 20, maxMs: 200 };
         const room = library.connect(url + query, { backoff, ...options });
         test.onTestFinished(room.close);

@@ -5,7 +5,10 @@ import { sendable } from "./values.js";
 /** Runs in Node. `join` gives a client of this case's own room, and `library` is the client's. */
 type Cases = Record<
   string,
-  (context: { join: (options?: object, query?: string) => any; library: any }) => Promise<void>
+  (context: {
+    join: (options?: object, query?: string, party?: string) => any;
+    library: any;
+  }) => Promise<void>
 >;
 
 const until = (check) => vi.waitFor(check, { timeout: 20_000, interval: 5 });
@@ -16,10 +19,49 @@ async function ready(room) {
 }
 
 /** For the release's client with today's room only. */
-export const RELEASED_CLIENT: Cases = {};
+export const RELEASED_CLIENT: Cases = {
+  async "gets its views, and long text that changes"({ join }) {
+    const [ann, bob] = [
+      await ready(join({ id: "ann" }, "", "table")),
+      await ready(join({ id: "bob" }, "", "table")),
+    ];
+    const text = "long ".repeat(200);
+    await ann.call.put(text);
+    await ann.call.put(`A ${text}`);
+    await until(() =>
+      expect(bob.state).toMatchObject({ value: `A ${text}`, mine: `bob A ${text}` }),
+    );
+    await expect(ann.call.count()).rejects.toMatchObject({ code: "UNSENDABLE" });
+  },
+
+  async "gets TOO_LARGE for one call alone"({ join }) {
+    const room = await ready(join());
+    const calls = [room.call.add("x".repeat(1.1e6)).catch(({ code }) => code), room.call.add("a")];
+    expect(await Promise.all(calls)).toEqual(["TOO_LARGE", 1]);
+  },
+};
 
 /** For today's client with the release's room only. */
-export const RELEASED_ROOM: Cases = {};
+export const RELEASED_ROOM: Cases = {
+  async "sends nothing that the room does not know"({ join }) {
+    const room = await ready(join({ resend: true, heartbeatMs: 10 }));
+    const lengths = new Set();
+    room.subscribe(({ cards }) => lengths.add(`${room.status} ${cards.length}`));
+    await room.optimistic((state) => ({ ...state, cards: [...state.cards, "a"] })).add("a");
+    await new Promise((resolve) => setTimeout(resolve, 100));
+    expect([...lengths]).toEqual(["open 1"]);
+    await expect(room.call.crash()).rejects.toThrow();
+    expect(await room.call.add("b")).toBe(2);
+  },
+
+  async "follows long text, which that room cuts into pieces"({ join }) {
+    const room = await ready(join());
+    for (const text of ["long ".repeat(500), `${"long ".repeat(500)}er`]) {
+      await room.call.put(text);
+      expect(room.state.value).toBe(text);
+    }
+  },
+};
 
 export const BOTH_WAYS: Cases = {
   async "gets the state, with every kind of value"({ join }) {

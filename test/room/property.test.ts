@@ -1,7 +1,8 @@
 import fc from "fast-check";
+import { HyperMap } from "hyper-durable";
 import { HyperRoom } from "hyper-durable/room";
 import { expect, it } from "vitest";
-import { spawnRoom } from "./support.js";
+import { spawnRoom, until } from "./support.js";
 
 /** Few enough that they repeat, which is where a diff can go wrong. */
 const key = fc.constantFrom("a", "b", "c", "0", "7", "Object", "length");
@@ -30,7 +31,7 @@ const edit = fc.record({
 });
 const step = fc.record({
   edits: fc.array(edit, { minLength: 1, maxLength: 4 }),
-  ending: fc.constantFrom("commit", "commit", "commit", "roll back", "evict"),
+  ending: fc.constantFrom("commit", "commit", "commit", "roll back", "evict", "drop", "move"),
 });
 
 function mutate(root, { path, how, n, key, value }) {
@@ -56,15 +57,44 @@ function mutate(root, { path, how, n, key, value }) {
 }
 
 class Subject extends HyperRoom {
-  static options = { sync: ["list", "tree", "extra"], callable: ["ping"] };
+  static options: any = {
+    sync: ["list", "tree", "extra", "table"],
+    views: ["mine", "online", "last"],
+    callable: ["ping", "move"],
+  };
+  table = new HyperMap<string, any>([["a", { a: [] }]]);
   list = [1, 2, { a: [] }, 1, 2];
   tree = { a: new Map(), b: [[0, 0, 1], new Set()] };
   extra?: unknown = 0;
+  mine(connection) {
+    return [this.tree[connection.state ?? "a"], connection.id === "bob" && this.extra];
+  }
+  online() {
+    return this.getConnections()
+      .map(({ id, state }) => `${id} ${state}`)
+      .sort();
+  }
+  last() {
+    return this.table.list({ reverse: true, limit: 2 });
+  }
+  /** What a client should have, worked out afresh. */
+  stateOf(id) {
+    const views = { mine: this.mine(this.getConnection(id)), online: this.online() };
+    return { ...views, last: this.last(), ...this.toObject() };
+  }
   ping() {}
+  move(key) {
+    this.caller?.setState(key);
+  }
   change(edits) {
     for (const one of edits) {
       if (one.n === 0) delete this.extra;
       else if (one.n === 1) this.extra = one.value;
+      else if (one.n === 2) this.table.delete(one.key);
+      else if (one.n === 3) this.table.set(one.key, [one.value]);
+      else if (one.n < 6) mutate(this.table.get(one.key) ?? {}, one);
+      else if (one.n === 6) this.list = structuredClone(this.list);
+      else if (one.n === 7) this.extra = `${one.key}${"long ".repeat(50)}${one.how}`;
       else mutate(one.n % 2 ? this.list : this.tree, one);
     }
   }
@@ -85,29 +115,43 @@ const ordered = (value) => {
     value instanceof Map || value instanceof Set ? [...value] : Object.entries(value).flat();
   return [value.constructor.name, Array.isArray(value) && value.length, entries.map(ordered)];
 };
-const fields = ({ list, tree, ...rest }) => ordered([list, tree, Object.entries(rest)]);
+const fields = (state) => ordered(Object.entries(state).sort(([a], [b]) => (a < b ? -1 : 1)));
 
-it("a client's state equals the object's after any mutations", async () => {
-  const property = fc.asyncProperty(
-    fc.array(step, { minLength: 8, maxLength: 16 }),
-    async (steps) => {
-      const { ready, stub, evict } = spawnRoom(Subject);
-      const room = await ready();
-      for (const { edits, ending } of steps) {
-        // RPC refuses the records with no prototype that fast-check makes.
-        const sent = edits.map((one) => ({ ...one }));
-        const before = room.state;
-        const copyOfBefore = fields(before);
-        await (ending === "roll back" ? stub.changeInVain(sent) : stub.change(sent));
-        if (ending === "evict") await evict();
-        await room.call.ping();
-        expect(fields(room.state)).toEqual(fields({ ...(await stub.toObject()) }));
-        expect(fields(before)).toEqual(copyOfBefore);
-        if (ending === "roll back") expect(room.state).toBe(before);
-      }
-      expect(room.sockets).toHaveLength(1);
-      room.close();
-    },
-  );
-  await fc.assert(property, { seed: 20_261_221, numRuns: 25 });
-});
+class Paged extends Subject {
+  static options = { pageBytes: 128 };
+}
+
+it.each([Subject, Paged])(
+  "each client's state equals the room's after anything: $name",
+  async (Class) => {
+    const property = fc.asyncProperty(
+      fc.array(step, { minLength: 8, maxLength: 16 }),
+      async (steps) => {
+        const { ready, stub, evict } = spawnRoom(Class);
+        const [ann, bob] = [await ready({ id: "ann" }), await ready({ id: "bob" })];
+        await ann.call.ping();
+        for (const { edits, ending } of steps) {
+          // RPC refuses the records with no prototype that fast-check makes.
+          const sent = edits.map((one) => ({ ...one }));
+          const before = ann.state;
+          const copyOfBefore = fields(before);
+          if (ending === "drop") bob.mute();
+          await (ending === "roll back" ? stub.changeInVain(sent) : stub.change(sent));
+          if (ending === "evict") await evict();
+          if (ending === "move") await ann.call.move(sent[0].key);
+          if (ending === "drop") bob.reconnect();
+          await until(() => expect(bob.status).toBe("open"));
+          for (const room of [bob, ann]) {
+            await room.call.ping();
+            expect(fields(room.state)).toEqual(fields(await stub.stateOf(room.id)));
+          }
+          expect(fields(before)).toEqual(copyOfBefore);
+          if (ending === "roll back") expect(ann.state).toBe(before);
+        }
+        expect(ann.sockets).toHaveLength(1);
+        for (const room of [ann, bob]) room.close();
+      },
+    );
+    await fc.assert(property, { seed: 20_261_221, numRuns: 20 });
+  },
+);

@@ -31,21 +31,27 @@ export function spawnRoom(Class, { backend = "SQLITE" as BackendName, routing = 
   function client(options = {}, query = "") {
     const frames: any[] = [];
     const sockets: WebSocket[] = [];
+    const sent: any[] = [];
+    let current: Socket;
     class Socket extends EventTarget {
+      lost = { up: false, down: false };
       readyState = 0;
       ws?: WebSocket;
       constructor(address) {
         super();
+        current = this;
         upgrade(address.replace("ws", "http")).then(({ webSocket: ws }) => {
           if (!ws) return this.dispatchEvent(new Event("error"));
           this.ws = ws;
           sockets.push(ws);
           ws.binaryType = "arraybuffer";
           ws.addEventListener("message", ({ data }) => {
+            if (this.lost.down) return;
             frames.push(data);
             this.dispatchEvent(new MessageEvent("message", { data }));
           });
           ws.addEventListener("close", ({ code, reason }) => {
+            if (this.lost.down) return;
             this.close();
             this.dispatchEvent(new CloseEvent("close", { code, reason }));
           });
@@ -55,10 +61,12 @@ export function spawnRoom(Class, { backend = "SQLITE" as BackendName, routing = 
         });
       }
       send(data) {
-        this.ws!.send(data);
+        sent.push(data);
+        if (!this.lost.up) this.ws!.send(data);
       }
       close() {
-        if (this.readyState === 1 && this.ws!.readyState !== 3) this.ws!.close(1000);
+        if (this.readyState === 1 && !this.lost.up && this.ws!.readyState !== 3)
+          this.ws!.close(1000);
         this.readyState = 3;
       }
     }
@@ -68,7 +76,20 @@ export function spawnRoom(Class, { backend = "SQLITE" as BackendName, routing = 
       ...options,
     });
     onTestFinished(room.close);
-    return Object.assign(room, { frames, sockets });
+    return Object.assign(room, {
+      frames,
+      sockets,
+      sent,
+      current: () => current,
+      /** The current socket loses all that goes up to the room, down to the client, or both. */
+      mute: (lost = { up: true, down: true }) => void Object.assign(current.lost, lost),
+      /** The characters that the room sends during `work`. */
+      async received(work) {
+        const from = frames.length;
+        await work();
+        return frames.slice(from).join("").length;
+      },
+    });
   }
 
   async function ready(options = {}, query = "") {

@@ -47,6 +47,9 @@ describe("set", () => {
       expect([error.code, message]).toEqual([code, expect.stringContaining(text)]);
     };
     for (const [when, text] of [
+      [{ cron: "9:00" }, '"9:00" is not a cron expression: write 9:00 each day as "0 9 * * *"'],
+      [{ cron: "0 9 * * *", tz: "BST" }, "would be taken for Asia/Dhaka"],
+      [{ cron: "0 9 * * *", tz: "ast" }, "has several meanings"],
       [undefined, 'Cannot set the job "job": give { in: ms }'],
       [1000, "give { in: ms }"],
       [new Date(), "give { in: ms }"],

@@ -4,11 +4,13 @@ import {
   type Connection,
   HyperRoom,
   type RoomOptions,
+  refreshViews,
   routeRooms,
   type Subscription,
 } from "hyper-durable/room";
 import { Scheduler } from "hyper-durable/schedule";
 import { expectTypeOf } from "vitest";
+import { z } from "zod";
 
 interface Env {
   BOARD: DurableObjectNamespace<Board>;
@@ -107,3 +109,52 @@ class Nightly extends HyperRoom<{ NIGHTLY: DurableObjectNamespace<Nightly> }> {
 const nightly = connect<typeof Nightly>("ws://localhost:8787/parties/board/main");
 expectTypeOf(nightly.call.add("hello")).toEqualTypeOf<Promise<number>>();
 expectTypeOf<keyof typeof nightly.state>().toEqualTypeOf<"cards">();
+
+interface Player {
+  user: string;
+  x?: number;
+}
+
+class Game extends HyperRoom<Env, Env, Player> {
+  static options = {
+    sync: ["pot"],
+    views: ["hand", "online"],
+    callable: ["bet", "point", "hint"],
+    schemas: { bet: z.tuple([z.string().transform(Number)]) },
+  } as const;
+  pot = 0;
+  hands: Record<string, number[]> = {};
+  hand({ state }: Connection<Player>) {
+    return state ? (this.hands[state.user] ?? []) : [];
+  }
+  online() {
+    return this.getConnections().map(({ state }) => ({ x: state?.x }));
+  }
+  bet(amount: number) {
+    expectTypeOf(this.caller?.state).toEqualTypeOf<Readonly<Player> | null | undefined>();
+    refreshViews(this, "online");
+    return amount;
+  }
+  point(x: number) {
+    this.caller?.setState((old) => old && { ...old, x });
+  }
+  async *hint() {
+    yield "word";
+  }
+}
+
+const game = connect<typeof Game>("ws://localhost", { resend: true, heartbeatMs: 0 });
+expectTypeOf(game.state).toEqualTypeOf<{
+  readonly pot: number;
+  readonly hand: readonly number[];
+  readonly online: readonly { readonly x: number | undefined }[];
+}>();
+expectTypeOf(game.call.bet).toEqualTypeOf<(amount: string) => Promise<number>>();
+expectTypeOf(game.call.hint()).toEqualTypeOf<Promise<AsyncIterableIterator<string>>>();
+expectTypeOf(game.optimistic((state) => ({ ...state, pot: 1 }))).toEqualTypeOf(game.call);
+// @ts-expect-error: an update gives a whole state
+game.optimistic(() => ({ pot: 1 }));
+expectTypeOf(hyper<Game>(env.BOARD as never).getByName("main").pot).toEqualTypeOf<
+  Promise<number>
+>();
+routeRooms(new Request("https://app.test"), {}, { onBeforeConnect: async () => ({ state: 1 }) });

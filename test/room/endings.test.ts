@@ -1,0 +1,80 @@
+import { HyperRoom } from "hyper-durable/room";
+import { describe, expect, it } from "vitest";
+import { BACKENDS, failure, io } from "../support/objects.js";
+import { spawnRoom, until } from "./support.js";
+
+class Game extends HyperRoom {
+  static options = {
+    sync: ["winner"],
+    views: ["verdict"],
+    callable: ["win", "winInTransaction", "winAndDestroy", "hang"],
+  };
+  winner = "";
+  verdict({ id }) {
+    return this.winner === id ? "won" : "not won";
+  }
+  win(winner) {
+    this.winner = winner;
+    for (const connection of this.getConnections()) connection.close(4000, "Over");
+    this.broadcast("After the close");
+    return this.getConnections().length;
+  }
+  winInTransaction(winner) {
+    return this.transaction(async () => {
+      const left = this.win(winner);
+      await io(1200);
+      return left;
+    });
+  }
+  async winAndDestroy(winner) {
+    this.winner = winner;
+    await this.destroy();
+    return 0;
+  }
+  hang() {
+    return io(3000);
+  }
+}
+
+class Created extends Game {
+  onCreate() {}
+}
+
+async function expectEnding(game, method) {
+  const [ann, bob] = [await game.ready({ id: "ann" }), await game.ready({ id: "bob" })];
+  expect(await ann.call[method]("ann")).toBe(0);
+  await until(() => expect([ann.status, bob.status]).toEqual(["closed", "closed"]));
+  expect([ann.state, bob.state]).toEqual([
+    { winner: "ann", verdict: "won" },
+    { winner: "ann", verdict: "not won" },
+  ]);
+  expect(bob.frames).not.toContain("After the close");
+  return bob.error;
+}
+
+describe.each(BACKENDS)("on %s, the patch and the result come before", (backend) => {
+  it("a close", async () => {
+    const error = await expectEnding(spawnRoom(Game, { backend }), "win");
+    expect(error.message).toContain("4000: Over");
+  });
+
+  it("the close of a room that is destroyed", async () => {
+    const game = spawnRoom(Created, { backend });
+    await game.stub.$init().winner;
+    expect((await expectEnding(game, "winAndDestroy")).code).toBe("NOT_CREATED");
+    expect((await game.rows()).size).toBe(0);
+  });
+});
+
+it("holds a close back until its transaction has ended", async () => {
+  expect((await expectEnding(spawnRoom(Game), "winInTransaction")).code).toBe("FORBIDDEN");
+});
+
+it("does not let a slow call put a close off", async () => {
+  const { ready, stub } = spawnRoom(Game);
+  const room = await ready();
+  const call = failure(room.call.hang());
+  await io(20);
+  await stub.win("bob");
+  expect([(await call).code, room.state.winner]).toEqual(["OUTCOME_UNKNOWN", "bob"]);
+});

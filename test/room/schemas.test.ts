@@ -1,0 +1,94 @@
+import { HyperDurable } from "hyper-durable";
+import { addHttpRoutes } from "hyper-durable/http";
+import { HyperRoom } from "hyper-durable/room";
+import * as v from "valibot";
+import { describe, expect, it } from "vitest";
+import { z } from "zod";
+import { failure, spawn } from "../support/objects.js";
+import { spawnRoom } from "./support.js";
+
+const SCHEMAS = {
+  zod: z.tuple([z.object({ amount: z.number().positive(), note: z.string().trim() })]),
+  valibot: v.strictTuple([
+    v.object({ amount: v.pipe(v.number(), v.minValue(1)), note: v.pipe(v.string(), v.trim()) }),
+  ]),
+  "async zod": z.tuple([
+    z.object({ amount: z.number().refine(async (n) => n > 0), note: z.string().trim() }),
+  ]),
+};
+
+const tableOn = (Base, schemas) =>
+  class Table extends Base {
+    static options = { callable: ["bet"], schemas };
+    bets: unknown[] = [];
+    onStart() {
+      addHttpRoutes(this as any, { expose: ["bet", "bets"] });
+      this.router.get("/private", () => new Response("For the Worker alone"));
+    }
+    bet(bet) {
+      this.bets.push(bet);
+      return this.caller?.id;
+    }
+  };
+
+const post = (...args) => ({ method: "POST", body: JSON.stringify({ args }) });
+
+describe.each(Object.entries(SCHEMAS))("a schema from %s", (_, bet) => {
+  const issues = [
+    { path: [0, "amount"], message: expect.any(String) },
+    { path: [0, "note"], message: expect.any(String) },
+  ];
+
+  it("checks a client's call, and the method gets its output", async () => {
+    const { ready, stub } = spawnRoom(tableOn(HyperRoom, { bet }));
+    const room = await ready({ id: "ann", resend: true });
+    expect(await room.call.bet({ amount: 5, note: " hi ", admin: true })).toBe("ann");
+    const error = await failure(room.call.bet({ amount: -1, note: 3 }));
+    expect(error).toMatchObject({ code: "BAD_REQUEST", status: 400 });
+    expect(error.issues).toEqual(expect.arrayContaining(issues));
+    expect(error.message).toMatch(/^Cannot call bet with arguments\[0\]\.\w+: /);
+    expect(await stub.bets).toEqual([{ amount: 5, note: "hi" }]);
+  });
+
+  it("checks an HTTP call of any object", async () => {
+    const { raw, stub } = spawn(tableOn(HyperDurable, { bet }));
+    const call = (bet) => raw().fetch("http://object/call/bet", post(bet));
+    expect(await (await call({ amount: 5, note: " hi " })).json()).toEqual({ value: null });
+    const refusal = await call({ amount: -1, note: 3 });
+    expect(refusal.status).toBe(400);
+    expect((await refusal.json()).errors[0].issues).toEqual(expect.arrayContaining(issues));
+    expect(await stub.bets).toEqual([{ amount: 5, note: "hi" }]);
+  });
+});
+
+it("gives a hundred issues at most", async () => {
+  const bet = z.tuple([z.array(z.string())]);
+  const room = await spawnRoom(tableOn(HyperRoom, { bet })).ready();
+  expect((await failure(room.call.bet(Array(5000).fill(0)))).issues).toHaveLength(100);
+});
+
+it("keeps a base class's schemas", async () => {
+  class Child extends tableOn(HyperRoom, { bet: SCHEMAS.zod }) {
+    static options: any = { schemas: { fold: z.tuple([]) } };
+    fold() {}
+  }
+  const room = await spawnRoom(Child).ready();
+  expect((await failure(room.call.bet(1))).code).toBe("BAD_REQUEST");
+});
+
+it("refuses a schema that would check nothing", async () => {
+  const misspelt = spawnRoom(tableOn(HyperRoom, { bet: SCHEMAS.zod, bte: SCHEMAS.zod }));
+  expect((await failure(misspelt.stub.bets)).message).toMatch(/schemas.bte names no method/);
+  const room = await spawnRoom(tableOn(HyperRoom, { bet: z.any().transform(() => 1) })).ready();
+  expect((await failure(room.call.bet(1))).message).toMatch(/Use a tuple/);
+});
+
+it("serves addHttpRoutes through routeRooms, and no other route of the room's", async () => {
+  const { request, url } = spawnRoom(tableOn(HyperRoom, {}));
+  expect(await (await request(`${url}/call/bet`, post(5))).json()).toEqual({ value: null });
+  expect(await (await request(`${url}/get/bets?x=1`)).json()).toEqual({ value: [5] });
+  for (const path of ["/private", "/get/name", "/more/get/bets"]) {
+    const response = await request(url + path);
+    expect([response.status, await response.text()]).toEqual([404, expect.any(String)]);
+  }
+});
