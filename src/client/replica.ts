@@ -21,7 +21,10 @@ export class Replica {
     // After a wake the room sends a view whole, though little or none of it has changed.
     const isWhole = patch.some((step) => step.length === 1 && Array.isArray(step[0]));
     if (isWhole) this.replace(wire);
-    else this.#take(wire);
+    else {
+      carryOver(old, wire, patch);
+      this.#take(wire);
+    }
   }
 
   /** Takes a whole state, and keeps the parts that it already has. */
@@ -34,6 +37,28 @@ export class Replica {
     this.state = valueOfNode(wire);
     this.#wire = wire;
   }
+}
+
+/** Gives each patched list its value straight from the old one, with no look at the items that stay. */
+function carryOver(old: Node, node: Node, patch: Patch): void {
+  const before = old[VALUE];
+  const isList = old[0] === "Array" && node[0] === "Array" && Array.isArray(before);
+  const list: unknown[] = isList ? new Array(node.length - 1) : [];
+  let at = 0;
+  for (const step of patch) {
+    const [from, second] = step as [number, unknown];
+    if (typeof second === "number") {
+      for (let done = at === 0 ? 1 : 0; isList && done < second; done++) {
+        list[at + done - 1] = from + done === 0 ? old[0] : before[from + done - 1];
+      }
+      at += second;
+      continue;
+    }
+    if (Array.isArray(second)) carryOver(old[from] as Node, node[at] as Node, second);
+    if (isList && at > 0) list[at - 1] = valueOfNode(node[at] as Wire);
+    at++;
+  }
+  if (isList) node[VALUE] = Object.freeze(list);
 }
 
 function valueOfNode(wire: Wire): unknown {

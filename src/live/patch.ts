@@ -27,16 +27,19 @@ export type EntryChange = [key: string, step?: Step];
 
 /** What a patch leaves alone keeps its identity. */
 export function apply(old: Wire[], patch: Patch): Wire[] {
-  const node: Wire[] = [];
+  let length = 0;
   for (const step of patch) {
-    if (step.length === 1) {
-      node.push(step[0]);
-      continue;
-    }
-    const [at, count] = step;
-    if (typeof count !== "number") node.push(edited(old[at], step.slice(1) as Edit));
-    else if (!(at >= 0 && at + count <= old.length)) throw misfit();
-    else for (let done = 0; done < count; done++) node.push(old[at + done] as Wire);
+    const [from, count] = step as [number, unknown];
+    if (typeof count !== "number") length++;
+    else if (from >= 0 && count >= 0 && from + count <= old.length) length += count;
+    else throw misfit();
+  }
+  const node = new Array<Wire>(length);
+  let at = 0;
+  for (const step of patch) {
+    if (step.length === 1) node[at++] = step[0];
+    else if (typeof step[1] !== "number") node[at++] = edited(old[step[0]], step.slice(1) as Edit);
+    else for (let done = 0; done < step[1]; done++) node[at++] = old[step[0] + done] as Wire;
   }
   return node;
 }
