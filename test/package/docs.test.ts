@@ -1,6 +1,6 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
 import { samplesOf } from "./samples.js";
 
@@ -10,28 +10,31 @@ const read = (file) => readFileSync(file, "utf8");
 it("compiles every TypeScript sample against the built package", () => {
   // Inside the checkout, where the package can be imported by its name.
   const project = ".wrangler/samples";
-  const folder = join(project, "test");
-  for (const name of ["src", "test"]) mkdirSync(join(project, name), { recursive: true });
   onTestFinished(() => rmSync(project, { recursive: true }));
-  // A sample may import the README's first one.
-  writeFileSync(join(project, "src/index.ts"), samplesOf("README.md", "ts")[0].code);
+  const write = (file, code) => {
+    mkdirSync(dirname(join(project, file)), { recursive: true });
+    writeFileSync(join(project, file), code);
+  };
+  // A sample may import the README's first one, or one of its own page that names its file.
+  write("src/index.ts", samplesOf("README.md", "ts")[0].code);
   const samples = pages.flatMap((page) => samplesOf(page, "ts").map((one) => ({ ...one, page })));
-  for (const { page, line, code } of samples) {
-    writeFileSync(join(folder, `${page.replaceAll("/", "-")}-${line}.ts`), `${code}export {};\n`);
+  for (const { page, line, code, file } of samples) {
+    const name = file ? basename(file) : `${line}.ts`;
+    write(`${page.replaceAll("/", "-")}/${name}`, `${code}export {};\n`);
   }
   writeFileSync(
-    join(folder, "env.d.ts"),
+    join(project, "env.d.ts"),
     "interface Env extends Cloudflare.Env {} declare namespace Cloudflare { interface Env { DUCK: DurableObjectNamespace } }",
   );
   const types = ["@cloudflare/workers-types", "@cloudflare/vitest-pool-workers/types"];
   const config = {
-    extends: "../../../test/types/tsconfig.json",
+    extends: "../../test/types/tsconfig.json",
     compilerOptions: { types },
-    include: ["*.ts"],
+    include: ["**/*.ts"],
   };
-  writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(config));
+  writeFileSync(join(project, "tsconfig.json"), JSON.stringify(config));
 
-  const { status, stdout } = spawnSync("tsc", ["-p", folder], { encoding: "utf8" });
+  const { status, stdout } = spawnSync("tsc", ["-p", project], { encoding: "utf8" });
   expect({ status, stdout }).toEqual({ status: 0, stdout: "" });
   expect(samples.length).toBeGreaterThan(20);
 });

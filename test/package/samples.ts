@@ -6,6 +6,8 @@ export function samplesOf(file: string, language: string) {
   return [...text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, "gms"))].map(
     (match) => ({
       code: match[1],
+      /** The file that a comment on its first line names. */
+      file: /^\/\/ ([\w./-]+\.\w+)\n/.exec(match[1])?.[1],
       line: text.slice(0, match.index).split("\n").length,
     }),
   );
