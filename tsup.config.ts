@@ -1,6 +1,6 @@
 import { defineConfig } from "tsup";
 
-const subpaths = ["http", "shards", "schedule", "room", "client"];
+const subpaths = ["http", "shards", "schedule", "room", "client", "react"];
 
 export default defineConfig({
   entry: {

@@ -1,4 +1,4 @@
-import { fault, type HyperError } from "../error.js";
+import { fault } from "../error.js";
 import { ID_PARAM, KEY_PARAM, LIVE_PARAM, VERSION } from "../live/frames.js";
 
 /** A function is asked before each attempt, so it can add a fresh token. */
@@ -9,35 +9,30 @@ export function randomText(words: number): string {
   return crypto.getRandomValues(new Uint32Array(words)).join("-");
 }
 
-/** In a page, the address may be relative. */
-export function liveUrl(address: string | URL, id: string, key: string): string {
-  const page = Reflect.get(globalThis, "location")?.href;
-  let url: URL | undefined;
+/** The address as a `ws` or `wss` URL, or undefined if it cannot be one. */
+export function socketUrl(address: string | URL, base: string | undefined): URL | undefined {
   try {
-    url = new URL(address, page);
-  } catch {}
-  if (!url || !/^(ws|http)s?:$/.test(url.protocol)) {
+    const url = new URL(new URL(address, base).href.replace(/^http/, "ws"));
+    url.hash = "";
+    return /^wss?:$/.test(url.protocol) ? url : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function liveUrl(
+  address: string | URL,
+  base: string | undefined,
+  id: string,
+  key: string,
+): string {
+  const url = socketUrl(address, base);
+  if (!url) {
     const example = "ws://localhost:8787/parties/board/main";
     throw fault("BAD_CONFIG", `Cannot connect to "${address}". Give a URL like ${example}.`);
   }
-  url.hash = "";
   url.searchParams.set(ID_PARAM, id);
   url.searchParams.set(LIVE_PARAM, VERSION);
   url.searchParams.set(KEY_PARAM, key);
-  return url.href.replace(/^http/, "ws");
-}
-
-/**
- * A WebSocket hides the status of a failed handshake. `routeRooms` refuses on an open socket for
- * that reason, but a wrong path or the Worker's own check does not, so ask again over HTTP.
- */
-export async function askWhyRefused(address: string): Promise<HyperError | undefined> {
-  const url = new URL(address.replace("ws", "http"));
-  const init = { credentials: "include", redirect: "manual", signal: AbortSignal.timeout(10_000) };
-  const response = await fetch(url, init as RequestInit).catch(() => undefined);
-  response?.body?.cancel().catch(() => {});
-  const status = response?.status ?? 0;
-  if (![401, 403, 404].includes(status)) return undefined;
-  const code = status === 404 ? "NOT_FOUND" : "FORBIDDEN";
-  return fault(code, `Cannot connect: ${url.pathname} answers ${status}.`, { status });
+  return url.href;
 }

@@ -2,14 +2,16 @@ import { checkInteger, fault, type HyperError, toHyperError } from "../error.js"
 import type { Wire } from "../live/codec.js";
 import { isFinal, MARK, type RoomFrame } from "../live/frames.js";
 import { fromWire } from "../protocol.js";
-import { type Address, askWhyRefused, liveUrl, randomText } from "./address.js";
+import { type Address, liveUrl, randomText } from "./address.js";
 import { Calls } from "./calls.js";
 import { type Data, Dialer, type Socket } from "./dialer.js";
 import { Guesses } from "./guesses.js";
 import { Link } from "./link.js";
 import { Listeners } from "./listeners.js";
+import { methodsOf } from "./methods.js";
 import { disconnected, Outbox } from "./outbox.js";
 import { Replica } from "./replica.js";
+import { askWhyRefused, type Transport, transportOf } from "./transport.js";
 import type { ConnectOptions, RoomCalls, RoomClient, RoomState, RoomStatus } from "./types.js";
 
 /**
@@ -33,17 +35,6 @@ const MAX_MS = 2 ** 31 - 1;
 /** However short `offlineMs` is, the first frame gets this long to follow the handshake. */
 const FIRST_FRAME_MS = 250;
 
-/** An object on which every name is a method. */
-function methodsOf<T extends object>(call: (name: string, args: unknown[]) => unknown): T {
-  return new Proxy({} as T, {
-    // It is no thenable, and has nothing for a logger or a serializer to call.
-    get: (target, name) =>
-      typeof name === "symbol" || name in target || name === "then" || name === "toJSON"
-        ? Reflect.get(target, name)
-        : (...args: unknown[]) => call(name, args),
-  });
-}
-
 class Client<Class> implements RoomClient<Class> {
   readonly id: string;
   readonly ready: Promise<void>;
@@ -64,19 +55,17 @@ class Client<Class> implements RoomClient<Class> {
   #patience = 1;
 
   constructor(address: Address, options: ConnectOptions) {
-    const { WebSocket = globalThis.WebSocket, protocols, resend = false } = options;
-    const { offlineMs = 10_000, heartbeatMs = 15_000 } = options;
+    const { resend = false, offlineMs = 10_000, heartbeatMs = 15_000 } = options;
     const { minMs = 500, maxMs = 10_000 } = options.backoff ?? {};
     for (const [name, ms] of Object.entries({ offlineMs, minMs, maxMs })) {
       checkInteger(name, ms, 1, MAX_MS);
     }
     checkInteger("heartbeatMs", heartbeatMs, 0, MAX_MS);
-    if (!WebSocket) {
-      throw fault("BAD_CONFIG", "There is no global WebSocket. Pass one as options.WebSocket.");
-    }
+    const transport = transportOf(options);
     this.id = options.id ?? randomText(3);
     const key = randomText(4).padEnd(16, "-");
-    if (typeof address !== "function") liveUrl(address, this.id, key);
+    const urlOf = (given: string | URL): string => liveUrl(given, transport.base, this.id, key);
+    if (typeof address !== "function") urlOf(address);
     this.#outbox = new Outbox(offlineMs);
     this.#calls = new Calls(this.#outbox, resend);
     this.ready = new Promise((resolve, reject) => {
@@ -88,13 +77,12 @@ class Client<Class> implements RoomClient<Class> {
     this.#dialer = new Dialer({
       minMs,
       maxMs,
-      nextUrl: async () =>
-        liveUrl(typeof address === "function" ? await address() : address, this.id, key),
-      open: (url) => Reflect.construct(WebSocket, protocols ? [url, protocols] : [url]),
+      nextUrl: async () => urlOf(typeof address === "function" ? await address() : address),
+      open: transport.open,
       opened: (socket) => this.#opened(socket, heartbeatMs, Math.max(offlineMs, FIRST_FRAME_MS)),
       received: (data) => this.#receive(data),
       closed: (code, reason) => this.#closed(code, reason),
-      failed: (message, url) => void this.#failed(message, url),
+      failed: (message, url) => void this.#failed(transport, message, url),
     });
     this.#dialer.dialNow();
   }
@@ -215,10 +203,10 @@ class Client<Class> implements RoomClient<Class> {
     else this.#retry(given ?? disconnected(text));
   }
 
-  async #failed(message: string, url: string | undefined): Promise<void> {
+  async #failed(transport: Transport, message: string, url: string | undefined): Promise<void> {
     this.#retry(disconnected(`Cannot connect: ${message}`));
     if (this.status !== "connecting" || !url) return;
-    const refusal = await askWhyRefused(url);
+    const refusal = await askWhyRefused(transport, url);
     if (refusal && this.status === "connecting") this.#stop(refusal);
   }
 

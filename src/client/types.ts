@@ -92,6 +92,8 @@ export interface ConnectOptions {
     url: string,
     ...rest: never[]
   ) => unknown;
+  /** Connects through this and not the network: a stub, a service binding, or the Worker under test. */
+  through?: { fetch(request: Request): unknown };
   /** The subprotocols to offer. */
   protocols?: string | string[];
   /** The first attempt to reconnect is at once. Then the wait doubles from `minMs` to `maxMs`. */

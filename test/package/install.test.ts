@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -84,6 +84,7 @@ it.each([
     write("env.d.ts", "interface Env { DUCK: DurableObjectNamespace }");
     write("page.ts", BROWSER);
     run("npx", "wrangler", "types");
+    expect(existsSync(join(cwd, "node_modules/react"))).toBe(false);
 
     const strict = {
       strict: true,

@@ -9,7 +9,7 @@ function bundle(...entries: string[]) {
     bundle: true,
     minify: true,
     format: "esm",
-    external: ["cloudflare:*"],
+    external: ["cloudflare:*", "react"],
     write: false,
   });
   return outputFiles[0].text;
@@ -22,6 +22,7 @@ const CEILINGS_KIB = {
   "hyper-durable/schedule": 30,
   "hyper-durable/room": 52,
   "hyper-durable/client": 14,
+  "hyper-durable/react": 14,
 };
 
 it.each(Object.entries(CEILINGS_KIB))(
@@ -43,6 +44,8 @@ it("has one copy of the core among all the entries", () => {
   }
 });
 
-it("keeps the platform out of the client", () => {
-  expect(bundle("hyper-durable/client")).not.toContain("cloudflare:");
+it("keeps the platform out of the client, and React out of every other entry", () => {
+  expect(bundle("hyper-durable/client", "hyper-durable/react")).not.toContain("cloudflare:");
+  const withReact = Object.keys(CEILINGS_KIB).filter((entry) => bundle(entry).includes('"react"'));
+  expect(withReact).toEqual(["hyper-durable/react"]);
 });

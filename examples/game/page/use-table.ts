@@ -1,0 +1,9 @@
+import { type Room, useRoom } from "hyper-durable/react";
+// Only the type: none of the room's code is in the page's bundle.
+import type { Table } from "../worker/table";
+
+/** Every component that calls this with one name shares one socket. */
+export function useTable(name: string): Room<typeof Table> {
+  const url = `/parties/table/${encodeURIComponent(name)}`;
+  return useRoom<typeof Table>(url, { resend: true, heartbeatMs: 4000 });
+}

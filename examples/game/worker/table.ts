@@ -1,0 +1,170 @@
+import { Decimal } from "decimal.js";
+import { HyperError, HyperMap, hyper } from "hyper-durable";
+import { type Connection, HyperRoom } from "hyper-durable/room";
+import { Scheduler } from "hyper-durable/schedule";
+import { z } from "zod";
+import {
+  type Card,
+  DECK,
+  HAND_SIZE,
+  lowestFirst,
+  MOST_SEATS,
+  type Play,
+  type Player,
+  PURSE,
+  type Seat,
+  STAKE,
+  TURN_MS,
+  withPlay,
+} from "../rules";
+import type { Lobby } from "./lobby";
+
+/** A connection's state: who it is, and how far back it reads the chat. */
+type Visitor = Player & { lines?: number };
+
+type Line = { number: number; name: string; text: string };
+
+const LINES = 30;
+
+function refuse(message: string): never {
+  throw new HyperError(message, { status: 409 });
+}
+
+export class Table extends HyperRoom<Env, Env, Visitor> {
+  static options = {
+    sync: ["seats", "trick", "turn", "pot", "news"],
+    views: ["hand", "online", "recent"],
+    callable: ["deal", "play", "raise", "say", "readMore"],
+    schemas: {
+      play: z.tuple([z.enum(DECK)]),
+      say: z.tuple([z.string().trim().min(1).max(200)]),
+    },
+    messagesPerSecond: 10,
+  } as const;
+
+  seats: Seat[] = [];
+  trick: Play[] = [];
+  turn: { of: string; ends: Date } | null = null;
+  pot = new Decimal(0);
+  news = "The highest card takes the trick, and the most tricks take the pot.";
+  // Not in `sync`: each player sees a part of these, through a view.
+  hands = new Map<string, Card[]>();
+  chat = new HyperMap<string, Line>();
+  jobs = new Scheduler(this);
+
+  hand({ state }: Connection<Visitor>): Card[] {
+    return (state && this.hands.get(state.id)) ?? [];
+  }
+
+  online(): Player[] {
+    const visitors = this.getConnections().flatMap(({ state }) => state ?? []);
+    const players = new Map(visitors.map(({ id, name }) => [id, { id, name }]));
+    return [...players.values()].sort((a, b) => a.name.localeCompare(b.name));
+  }
+
+  recent({ state }: Connection<Visitor>): Line[] {
+    return [...this.chat.list({ reverse: true, limit: state?.lines ?? LINES }).values()];
+  }
+
+  onConnect(): void {
+    this.#tellLobby();
+  }
+
+  onClose(): void {
+    this.#tellLobby();
+  }
+
+  deal(): void {
+    const players = this.online().slice(0, MOST_SEATS);
+    if (this.turn) refuse("A round is under way.");
+    if (players.length < 2) refuse("It takes two to play.");
+    const deck = [...DECK];
+    const draw = () =>
+      deck.splice(crypto.getRandomValues(new Uint32Array(1))[0] % deck.length, 1)[0];
+    const drawHand = () => Array.from({ length: HAND_SIZE }, draw).sort(lowestFirst);
+    const purses = new Map(this.seats.map(({ id, purse }) => [id, purse]));
+    this.seats = players.map((one) => ({ ...one, purse: purses.get(one.id) ?? PURSE, tricks: 0 }));
+    this.hands = new Map(players.map(({ id }) => [id, drawHand()]));
+    this.trick = [];
+    this.#collectStakes();
+    this.news = `${this.#caller.name} deals.`;
+    this.#passTurn(this.seats[0]);
+  }
+
+  play(card: Card): void {
+    const { id } = this.#caller;
+    if (this.turn?.of !== id) refuse("It is not your turn.");
+    if (!this.hands.get(id)?.includes(card)) refuse("You do not hold that card.");
+    this.#lay({ by: id, card });
+  }
+
+  /** The job that ends a turn. */
+  playForSleeper(id: string): void {
+    this.#lay({ by: id, card: this.hands.get(id)?.[0] as Card });
+  }
+
+  /** Has everyone stake again. */
+  raise(): void {
+    const { id, name } = this.#caller;
+    if (this.turn?.of !== id) refuse("It is not your turn.");
+    if (this.seats.some(({ purse }) => purse.lessThan(STAKE))) refuse("Someone is out of money.");
+    this.#collectStakes();
+    this.news = `${name} raises.`;
+  }
+
+  say(text: string): void {
+    const number = this.chat.size + 1;
+    this.chat.set(String(number).padStart(10, "0"), { number, name: this.#caller.name, text });
+  }
+
+  readMore(): void {
+    const lines = Math.min((this.#caller.lines ?? LINES) + LINES, 3000);
+    this.caller?.setState({ ...this.#caller, lines });
+  }
+
+  get #caller(): Visitor {
+    return this.caller?.state ?? refuse("Sign in to play.");
+  }
+
+  #collectStakes(): void {
+    for (const seat of this.seats) seat.purse = seat.purse.minus(STAKE);
+    this.pot = this.pot.plus(STAKE.times(this.seats.length));
+  }
+
+  #lay(play: Play): void {
+    const { seats } = this;
+    const seatOf = ({ by }: Play) => seats.findIndex(({ id }) => id === by);
+    const left = this.hands.get(play.by)?.filter((card) => card !== play.card) ?? [];
+    this.hands.set(play.by, left);
+    this.trick = withPlay(this.trick, play, seats.length);
+    if (this.trick.length < seats.length) {
+      this.#passTurn(seats[(seatOf(play) + 1) % seats.length]);
+      return;
+    }
+    const taker = seats[seatOf(this.trick.toSorted((a, b) => lowestFirst(b.card, a.card))[0])];
+    taker.tricks++;
+    this.news = `${taker.name} takes the trick.`;
+    if (left.length > 0) this.#passTurn(taker);
+    // The last trick breaks a tie.
+    else
+      this.#payOut(seats.reduce((best, seat) => (seat.tricks > best.tricks ? seat : best), taker));
+  }
+
+  #passTurn({ id }: Seat): void {
+    this.turn = { of: id, ends: new Date(Date.now() + TURN_MS) };
+    this.jobs.set("turn", { at: this.turn.ends }, "playForSleeper", id);
+  }
+
+  #payOut(winner: Seat): void {
+    winner.purse = winner.purse.plus(this.pot);
+    this.news = `${winner.name} wins $${this.pot.toFixed(2)}.`;
+    this.pot = new Decimal(0);
+    this.turn = null;
+    this.jobs.cancel("turn");
+  }
+
+  #tellLobby(): void {
+    const lobby = hyper<Lobby>(this.env.LOBBY).getByName("main");
+    this.ctx.waitUntil(lobby.count(this.name, this.online().length));
+  }
+}

@@ -1,0 +1,122 @@
+import type { Address } from "../client/address.js";
+import { connect } from "../client/connect.js";
+import { disconnected } from "../client/outbox.js";
+import type { ConnectOptions, RoomClient, RoomStatus } from "../client/types.js";
+import type { HyperError } from "../error.js";
+
+export type AnyClient = RoomClient<{ prototype: object }>;
+
+/** What components can see of a room at one moment. */
+export interface Snapshot {
+  readonly state: unknown;
+  readonly status: RoomStatus;
+  readonly error: HyperError | undefined;
+  readonly client: AnyClient | undefined;
+}
+
+export const WAITING: Snapshot = {
+  state: undefined,
+  status: "connecting",
+  error: undefined,
+  client: undefined,
+};
+
+/** The rooms that are open, by key. Only effects add to it, so on a server it stays empty. */
+const rooms = new Map<string, SharedRoom>();
+
+/** One client, for all the components that name its room. */
+class SharedRoom {
+  readonly client: AnyClient;
+  snapshot: Snapshot;
+  /** From the latest render of any of them. */
+  address: Address;
+  readonly #key: string;
+  readonly #listeners = new Set<() => void>();
+
+  constructor(key: string, address: Address, options: ConnectOptions, followsAddress: boolean) {
+    this.#key = key;
+    this.address = address;
+    const latest = (): string | URL | Promise<string | URL> =>
+      typeof this.address === "function" ? this.address() : this.address;
+    const client = connect(followsAddress ? latest : address, options);
+    this.client = client;
+    this.snapshot = { ...WAITING, client };
+    client.subscribe((state) => {
+      const { status, error } = client;
+      const hasArrived = status === "open" || this.snapshot.state !== undefined;
+      this.snapshot = { state: hasArrived ? state : undefined, status, error, client };
+      for (const listener of [...this.#listeners]) listener();
+    });
+    rooms.set(key, this);
+    this.#closeIfUnused();
+  }
+
+  listen(listener: () => void): () => void {
+    this.#listeners.add(listener);
+    return () => {
+      this.#listeners.delete(listener);
+      this.#closeIfUnused();
+    };
+  }
+
+  /** It waits a moment, since StrictMode or the next page may be about to mount. */
+  #closeIfUnused(): void {
+    setTimeout(() => {
+      if (this.#listeners.size > 0 || rooms.get(this.#key) !== this) return;
+      rooms.delete(this.#key);
+      this.client.close();
+    });
+  }
+}
+
+/** One hook's hold on the room of one key. Making it opens nothing, so a render may. */
+export class Ticket {
+  readonly #key: string | undefined;
+  readonly #options: ConnectOptions & { key?: unknown };
+  #address: Address | null;
+  #hasLeft = false;
+
+  constructor(key: string | undefined, address: Address | null, options: ConnectOptions) {
+    this.#key = key;
+    this.#address = address;
+    this.#options = options;
+  }
+
+  get #room(): SharedRoom | undefined {
+    return this.#key === undefined ? undefined : rooms.get(this.#key);
+  }
+
+  get snapshot(): Snapshot {
+    return this.#room?.snapshot ?? WAITING;
+  }
+
+  /** The next attempt to connect uses this. */
+  setAddress(address: Address | null): void {
+    const room = this.#room;
+    this.#address = address;
+    if (room && address !== null) room.address = address;
+  }
+
+  readonly subscribe = (listener: () => void): (() => void) => {
+    this.#hasLeft = false;
+    const stop = this.#open()?.listen(listener);
+    return () => {
+      this.#hasLeft = true;
+      stop?.();
+    };
+  };
+
+  /** A child's effect runs before its parent's, and may make the first call. */
+  client(): AnyClient {
+    const room = this.#hasLeft ? this.#room : this.#open();
+    if (room) return room.client;
+    const why = this.#hasLeft ? "the component has left this room" : "the room's URL is null";
+    throw disconnected(`Not sent: ${why}.`);
+  }
+
+  #open(): SharedRoom | undefined {
+    if (this.#key === undefined || this.#address === null) return undefined;
+    const hasKey = this.#options.key !== undefined;
+    return this.#room ?? new SharedRoom(this.#key, this.#address, this.#options, hasKey);
+  }
+}

@@ -1,0 +1,194 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Window } from "happy-dom";
+import { connect } from "hyper-durable/client";
+import { useRoom, useRoomSelector } from "hyper-durable/react";
+import { createElement as h, StrictMode, useEffect } from "react";
+import { renderToString } from "react-dom/server";
+import { afterAll, beforeAll, expect, it, onTestFinished, vi } from "vitest";
+import { startWorkerd } from "../support/workerd.js";
+import type { Board } from "./room-worker.js";
+
+const window = new Window();
+Object.assign(globalThis, { window, document: window.document });
+const { createRoot, hydrateRoot } = await import("react-dom/client");
+const { flushSync } = await import("react-dom");
+
+const until = (check) => vi.waitFor(check, { timeout: 20_000, interval: 5 });
+
+let server;
+beforeAll(async () => {
+  server = await startWorkerd({ main: "test/e2e/room-worker.ts", objects: { BOARD: "Board" } });
+});
+afterAll(() => server?.dispose());
+
+const newUrl = () => `${server.url}/parties/board/${crypto.randomUUID()}`;
+
+/** A place to render, and the sockets that its components open if they pass `options`. */
+function stage() {
+  const sockets: WebSocket[] = [];
+  class Counted extends WebSocket {
+    constructor(url) {
+      super(url);
+      sockets.push(this);
+    }
+  }
+  const options = { WebSocket: Counted };
+  const element: any = window.document.createElement("div");
+  const root = createRoot(element);
+  onTestFinished(() => root.unmount());
+  const seen: string[] = [];
+  function Cards({ url, ...more }: any) {
+    const { state, status } = useRoom<typeof Board>(url, { ...options, ...more.options });
+    seen.push(`${status} ${state?.cards.map((card) => card.text)}`);
+    return `${seen.at(-1)};`;
+  }
+  return {
+    sockets,
+    options,
+    seen,
+    Cards,
+    render: (...children) => flushSync(() => root.render(h(StrictMode, null, ...children))),
+    renderOnce: (tree) => flushSync(() => root.render(tree)),
+    shows: (text) => until(() => expect(element.textContent).toBe(text)),
+  };
+}
+
+async function add(url, text) {
+  const room = connect<typeof Board>(url);
+  await room.call.add(text);
+  room.close();
+}
+
+it("shares one socket under StrictMode, until the last component goes", async () => {
+  const { render, shows, sockets, seen, Cards } = stage();
+  const url = newUrl();
+  render(h(Cards, { url }), h(Cards, { url: new URL(url.replace("http", "ws")) }));
+  await add(url, "a");
+  await shows("open a;open a;");
+  expect(seen[0]).toBe("connecting undefined");
+  render(h(Cards, { url }));
+  await add(url, "b");
+  await shows("open a,b;");
+  render();
+  await until(() => expect(sockets.map((one) => one.readyState >= one.CLOSING)).toEqual([true]));
+});
+
+it("waits on a null URL, and moves to a new one without showing the old room", async () => {
+  const { render, shows, sockets, seen, Cards } = stage();
+  const [first, second] = [newUrl(), newUrl()];
+  await Promise.all([add(first, "first"), add(second, "second")]);
+  render(h(Cards, { url: null }));
+  await sleep(20);
+  expect(sockets).toEqual([]);
+  render(h(Cards, { url: first }));
+  await shows("open first;");
+  seen.length = 0;
+  render(h(Cards, { url: second }));
+  await shows("open second;");
+  expect(new Set(seen)).toEqual(new Set(["connecting undefined", "open second"]));
+  expect(sockets.map((one) => one.readyState === one.OPEN)).toEqual([false, true]);
+});
+
+it("follows a URL function's key, and asks the latest function at each attempt", async () => {
+  const { render, shows, sockets, Cards } = stage();
+  const url = newUrl();
+  const withToken = (token, key) =>
+    h(Cards, { url: () => `${url}?token=${token}`, options: { key } });
+  const tokens = () => sockets.map((one) => new URL(one.url).searchParams.get("token"));
+  render(withToken(1, "a"));
+  await shows("open ;");
+  render(withToken(2, "a"));
+  await sleep(20);
+  expect(tokens()).toEqual(["1"]);
+  sockets[0].dispatchEvent(new Event("close"));
+  await until(() => expect(tokens()).toEqual(["1", "2"]));
+  render(withToken(3, "b"));
+  await until(() => expect(tokens()).toEqual(["1", "2", "3"]));
+  expect(() => renderToString(h(Cards, { url: () => url }))).toThrow(/needs options.key/);
+});
+
+it("renders on the server with no socket, and hydrates beside a room that is open", async () => {
+  const { render, shows, sockets, Cards } = stage();
+  const url = newUrl();
+  const element: any = window.document.createElement("div");
+  element.innerHTML = renderToString(h(Cards, { url }));
+  expect(renderToString(h(Cards, { url: "/relative" }))).toBe("connecting undefined;");
+  await sleep(20);
+  expect(sockets).toEqual([]);
+  render(h(Cards, { url }));
+  await shows("open ;");
+  const onRecoverableError = vi.fn();
+  const root = hydrateRoot(element, h(Cards, { url }), { onRecoverableError });
+  onTestFinished(() => root.unmount());
+  await until(() => expect(element.textContent).toBe("open ;"));
+  expect([sockets.length, onRecoverableError.mock.calls]).toEqual([1, []]);
+});
+
+it("renders a component only when the part that it selects changes", async () => {
+  const { renderOnce, shows, options } = stage();
+  const url = newUrl();
+  const renders = { all: 0, long: 0, none: 0 };
+  function All() {
+    renders.all++;
+    return useRoom<typeof Board>(url, options).state?.cards.length;
+  }
+  function Long() {
+    renders.long++;
+    const room = useRoom<typeof Board>(url, options);
+    const long = useRoomSelector(room, ({ cards }) => cards.filter(({ text }) => text.length > 1));
+    return ` ${long?.length}`;
+  }
+  function None() {
+    renders.none++;
+    return typeof useRoom<typeof Board>(url, options).call.add === "function" && ".";
+  }
+  renderOnce([All, Long, None].map((Component, key) => h(Component, { key })));
+  await shows("0 0.");
+  expect(renders).toEqual({ all: 2, long: 2, none: 1 });
+  for (const [text, shown] of [
+    ["a", "1 0."],
+    ["b", "2 0."],
+    ["long", "3 1."],
+  ]) {
+    await add(url, text);
+    await shows(shown);
+  }
+  expect(renders).toEqual({ all: 5, long: 3, none: 1 });
+});
+
+it("takes calls from a child's first effect, optimistic ones, and raw messages", async () => {
+  const { renderOnce, shows, options, sockets } = stage();
+  const url = `${newUrl()}?user=ann`;
+  let room;
+  function Child({ call }) {
+    useEffect(() => void call.add("early"), [call]);
+    return null;
+  }
+  function Parent() {
+    room = useRoom<typeof Board>(url, options);
+    return [room.state?.cards.length, h(Child, { call: room.call, key: 1 })];
+  }
+  renderOnce(h(Parent));
+  await shows("1");
+  const call = room.optimistic(({ cards }) => ({ cards: [...cards, {}] })).add("guess");
+  expect(room.state.cards).toHaveLength(2);
+  expect(await call).toBe(2);
+  const heard = new Promise((resolve) => room.client.onMessage(resolve));
+  room.client.send("hello");
+  expect(await heard).toMatch(/ann: hello$/);
+  renderOnce(null);
+  await sleep(20);
+  await expect(room.call.add("late")).rejects.toMatchObject({ code: "DISCONNECTED" });
+  expect(sockets).toHaveLength(1);
+});
+
+it("gives a refusal as its error", async () => {
+  const { render, shows, options } = stage();
+  const url = `${newUrl()}?expired`;
+  function Refused() {
+    const { status, error, state } = useRoom<typeof Board>(url, options);
+    return `${status} ${error?.message} ${state}`;
+  }
+  render(h(Refused));
+  await shows("closed Sign in undefined");
+});
