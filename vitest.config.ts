@@ -12,8 +12,8 @@ const source = fileURLToPath(new URL("src/", import.meta.url));
 /** The oldest date that the library supports, and the newest that the pool's runtime knows. */
 const DATES = ["2024-04-03", "2026-08-15"];
 
-/** Needs the registry, so `npm test` leaves it to `npm run test:install`. */
-const INSTALL = "test/package/install.test.ts";
+/** These need the registry, so `npm test` leaves them to `npm run test:install`. */
+const INSTALL = "test/package/{install,guide}.test.ts";
 
 const TESTS = "test/**/*.test.ts";
 
@@ -74,7 +74,7 @@ export default defineConfig({
           hookTimeout: 120_000,
         },
       },
-      { test: { name: "install", include: [INSTALL] } },
+      { test: { name: "install", include: [INSTALL], fileParallelism: false } },
     ],
   },
 });

@@ -17,9 +17,13 @@ it("compiles every TypeScript sample against the built package", () => {
   };
   // A sample may import the README's first one, or one of its own page that names its file.
   write("src/index.ts", samplesOf("README.md", "ts")[0].code);
-  const samples = pages.flatMap((page) => samplesOf(page, "ts").map((one) => ({ ...one, page })));
+  // The guide's project is built and run by guide.test.ts, with the test of its room.
+  const samples = pages
+    .filter((page) => page !== "docs/guide.md")
+    .flatMap((page) => samplesOf(page, "tsx?").map((one) => ({ ...one, page })))
+    .filter(({ file }) => file !== "test/poll.test.ts");
   for (const { page, line, code, file } of samples) {
-    const name = file ? basename(file) : `${line}.ts`;
+    const name = file ? basename(file) : `${line}.${code.includes("/react") ? "tsx" : "ts"}`;
     write(`${page.replaceAll("/", "-")}/${name}`, `${code}export {};\n`);
   }
   writeFileSync(
@@ -29,8 +33,8 @@ it("compiles every TypeScript sample against the built package", () => {
   const types = ["@cloudflare/workers-types", "@cloudflare/vitest-pool-workers/types"];
   const config = {
     extends: "../../test/types/tsconfig.json",
-    compilerOptions: { types },
-    include: ["**/*.ts"],
+    compilerOptions: { types, jsx: "react-jsx" },
+    include: ["**/*"],
   };
   writeFileSync(join(project, "tsconfig.json"), JSON.stringify(config));
 

@@ -1,10 +1,9 @@
-import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, it, onTestFinished } from "vitest";
 import { startScript } from "../support/wrangler.js";
+import { emptyProject, packInto } from "./project.js";
 import { samplesOf } from "./samples.js";
 
 const { devDependencies, allowScripts } = JSON.parse(readFileSync("package.json", "utf8"));
@@ -43,32 +42,12 @@ document.title = room.state.cards.join() + (await room.call.add("a")).toFixed();
 `;
 
 it.each([
-  [
-    "npm pack",
-    (folder) => {
-      execFileSync("npm", ["pack", "--pack-destination", folder], { stdio: "pipe" });
-      return join(folder, "hyper-durable-0.1.0.tgz");
-    },
-  ],
+  ["npm pack", packInto],
   ["a git URL", () => `git+${pathToFileURL(process.cwd())}`],
 ])(
   "installs from %s into an empty project, where the README's example works",
   async (_, source) => {
-    const cwd = mkdtempSync(join(tmpdir(), "hyper-durable-"));
-    onTestFinished(() => rmSync(cwd, { recursive: true, force: true }));
-    const write = (file, contents) =>
-      writeFileSync(
-        join(cwd, file),
-        typeof contents === "string" ? contents : JSON.stringify(contents),
-      );
-    function run(command, ...args) {
-      try {
-        return execFileSync(command, args, { cwd, encoding: "utf8", stdio: "pipe" });
-      } catch (error) {
-        throw new Error(`${command} ${args.join(" ")}\n${error.stdout}${error.stderr}`);
-      }
-    }
-
+    const { cwd, write, run } = emptyProject();
     const tools = ["wrangler", "typescript", "@cloudflare/workers-types"];
     write("package.json", {
       type: "module",
@@ -76,14 +55,13 @@ it.each([
       devDependencies: Object.fromEntries(tools.map((name) => [name, devDependencies[name]])),
       allowScripts,
     });
-    run("npm", "install", "--prefer-offline", "--no-audit", source(cwd));
-    mkdirSync(join(cwd, "src"));
+    run(`npm install "${source(cwd)}"`);
     write("src/index.ts", samplesOf("README.md", "ts")[0].code);
     write("src/all.ts", ALL_ENTRIES);
     write("wrangler.jsonc", samplesOf("README.md", "jsonc")[0].code);
     write("env.d.ts", "interface Env { DUCK: DurableObjectNamespace }");
     write("page.ts", BROWSER);
-    run("npx", "wrangler", "types");
+    run("npx wrangler types");
     expect(existsSync(join(cwd, "node_modules/react"))).toBe(false);
 
     const strict = {
@@ -100,7 +78,7 @@ it.each([
       [["page.ts"], { types: [], lib: ["ES2022", "DOM"] }],
     ]) {
       write("tsconfig.json", { include, compilerOptions: { ...strict, ...options } });
-      run("npx", "tsc");
+      run("npx tsc");
     }
 
     const server = await startScript("dev", cwd);
@@ -112,7 +90,7 @@ it.each([
       name: "Puddle",
       foods: ["herring", "herring"],
     });
-    expect(run("npx", "wrangler", "deploy", "--dry-run")).toContain("env.DUCK (RubberDuck)");
+    expect(run("npx wrangler deploy --dry-run")).toContain("env.DUCK (RubberDuck)");
   },
   900_000,
 );

@@ -7,7 +7,7 @@ export function samplesOf(file: string, language: string) {
     (match) => ({
       code: match[1],
       /** The file that a comment on its first line names. */
-      file: /^\/\/ ([\w./-]+\.\w+)\n/.exec(match[1])?.[1],
+      file: /^(?:\/\/|<!--) ([\w./-]+\.\w+)(?: -->)?\n/.exec(match[1])?.[1],
       line: text.slice(0, match.index).split("\n").length,
     }),
   );

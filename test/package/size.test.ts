@@ -16,7 +16,7 @@ function bundle(...entries: string[]) {
 }
 
 const CEILINGS_KIB = {
-  "hyper-durable": 42,
+  "hyper-durable": 40,
   "hyper-durable/http": 18,
   "hyper-durable/shards": 18,
   "hyper-durable/schedule": 30,
