@@ -131,6 +131,16 @@ export function publicMessageOf(error: HyperError): string {
   return publicMessages.get(error) ?? error.message;
 }
 
+/** An app's own `issues` may hold anything, such as the input, or what cannot be sent. */
+export function publicIssuesOf({ code, issues }: HyperError): Issue[] | undefined {
+  if (code !== "BAD_REQUEST" || !Array.isArray(issues)) return undefined;
+  const isKey = (key: unknown): boolean => typeof key === "string" || typeof key === "number";
+  return issues.map((issue) => ({
+    path: Array.isArray(issue?.path) ? issue.path.filter(isKey) : [],
+    message: messageOf(issue),
+  }));
+}
+
 const originals = new WeakMap<object, unknown>();
 
 /** Notes that `error` only restates `original`, which is the one for a monitor to get. */

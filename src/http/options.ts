@@ -55,6 +55,7 @@ export function policyOf(object: Extension, options: HttpOptions): Policy {
   const listed = new Set<string>(expose);
   const exposes = (key: string): boolean =>
     !object.isInternal(key) &&
+    !object.plugins.some((plugin) => plugin.hidesFromPublic?.(key)) &&
     (listed.has(key) || (listed.has("*") && !ONLY_BY_NAME.includes(key)));
   return { exposes, authorize, maxBodyBytes };
 }

@@ -7,6 +7,8 @@ export interface Plugin {
   readonly handles?: readonly unknown[];
   /** Members of the object that no caller may reach. */
   readonly internals?: readonly string[];
+  /** Whether this member is for the app's own code and stubs alone, so that no HTTP route has it. */
+  hidesFromPublic?(name: string): boolean;
   /**
    * Defaults of managed fields, under names that start with `PREFIX`. They are in `managedFields()`,
    * commit and roll back like any frozen field, and are stored from their first change.

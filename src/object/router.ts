@@ -1,6 +1,6 @@
 import type { IRequest, IttyRouterType } from "itty-router";
 import { IttyRouter } from "itty-router/IttyRouter";
-import { fault, publicMessageOf, toHyperError } from "../error.js";
+import { fault, publicIssuesOf, publicMessageOf, toHyperError } from "../error.js";
 
 /** An itty-router. */
 export type HyperRouter = IttyRouterType<IRequest>;
@@ -34,12 +34,12 @@ function notFound(): Response {
 /** The reply `{ errors: [{ message, details }] }`, with the error's status and never its stack. */
 export function errorResponse(thrown: unknown): Response {
   const error = toHyperError(thrown);
-  const { details, status = 500, allow, code, issues } = error;
+  const { details, status = 500, allow, code } = error;
   const message = publicMessageOf(error);
   const isErrorStatus = Number.isInteger(status) && status >= 400 && status <= 599;
   if (code === "THROWN" && status >= 500) console.error(thrown);
   return Response.json(
-    { errors: [{ message, details, issues: code === "BAD_REQUEST" ? issues : undefined }] },
+    { errors: [{ message, details, issues: publicIssuesOf(error) }] },
     { status: isErrorStatus ? status : 500, headers: allow ? { Allow: allow } : {} },
   );
 }

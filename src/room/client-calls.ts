@@ -1,4 +1,4 @@
-import { fault, publicMessageOf, toHyperError } from "../error.js";
+import { fault, publicIssuesOf, publicMessageOf, toHyperError } from "../error.js";
 import { encode, encodeOr, type Wire } from "../live/codec.js";
 import { type CallFlags, MARK, RECEIPT_MS } from "../live/frames.js";
 import { type Extension, Generated, isAsyncGenerator, whenDone } from "../object/extension.js";
@@ -132,7 +132,9 @@ export class ClientCalls {
       streams.set(id, stream);
       if (!isOpen(connection)) stream.stop();
       sendFrame(connection, ["stream", id]);
-      await stream.run(connection, id, method, items).finally(() => streams.delete(id));
+      await stream.run(connection, id, method, items).finally(() => {
+        if (streams.get(id) === stream) streams.delete(id);
+      });
       sendFrame(connection, ["end", id]);
     } catch (error) {
       this.fail(connection, id, method, error);
@@ -141,7 +143,10 @@ export class ClientCalls {
 
   /** The client has taken a batch of a generator's items, or has left its loop. */
   steer(connection: Connection, id: number, action: "more" | "stop"): void {
-    const stream = this.#workOf(connection).streams.get(id);
+    const { streams } = this.#workOf(connection);
+    const stream = streams.get(id);
+    // It ends at its next `yield`, which may be far off, and must not count as open until then.
+    if (action === "stop") streams.delete(id);
     if (stream) stream[action]();
     else {
       // If it has ended, the client knows by now and ignores this.
@@ -164,11 +169,11 @@ export class ClientCalls {
 /** An error for the public: no stack, no cause, and of its properties the plain values and `issues`. */
 function encodeError(thrown: unknown): Wire {
   const { properties } = toWire(thrown);
-  const message = publicMessageOf(toHyperError(thrown));
-  const plain = Object.entries(properties).filter(
-    ([name, value]) =>
-      Object(value) !== value || (name === "issues" && properties.code === "BAD_REQUEST"),
-  );
+  const error = toHyperError(thrown);
+  const message = publicMessageOf(error);
+  const plain = Object.entries(properties).filter(([, value]) => Object(value) !== value);
+  const issues = publicIssuesOf(error);
+  if (issues) plain.push(["issues", issues]);
   if (properties.code === "THROWN") console.error(thrown);
   return encode({ message, properties: Object.fromEntries(plain) });
 }

@@ -33,6 +33,7 @@ export class Connections implements Owner {
     this.sync = new Sync(core, {
       sleepers: () => this.#open(LIVE_TAG).filter((client) => attachmentOf(client).shape),
       drop: (client, error) => this.closeAtOnce(client, farewellFor(error)),
+      isClosing: (client) => this.isClosing(client),
       report: host.report,
     });
     this.#departures = new Departures(core, {

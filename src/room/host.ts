@@ -11,11 +11,11 @@ import {
 import { PREFIX } from "../storage/layout.js";
 import { attachmentOf, markDismissed } from "./attachment.js";
 import { FLOOD, farewellFor, finishClosing, MALFORMED, TOO_LARGE } from "./closing.js";
-import { checkConfig } from "./config.js";
+import { checkConfig, viewsOf } from "./config.js";
 import type { Connection } from "./connection.js";
 import { Connections } from "./connections.js";
 import { admit, type EntranceHost } from "./entrance.js";
-import { greet } from "./greeting.js";
+import { greet, isBeat } from "./greeting.js";
 import { answerProbe, isLive, isUpgrade, refuseLive } from "./handshake.js";
 import type { RoomHooks } from "./hooks.js";
 import { callIdOf, floods, parseFrame } from "./inbound.js";
@@ -72,6 +72,11 @@ export class Host implements Plugin, EntranceHost {
     if (name) this.core.managedFields("Names")[NAME] = name;
   }
 
+  /** Whoever calls a view picks its connection, and so whose result it gives. */
+  hidesFromPublic(name: string): boolean {
+    return this.core.isLoaded && viewsOf(this.core).includes(name);
+  }
+
   start(): void {
     checkConfig(this.core);
     this.connections.sync.wake();
@@ -93,9 +98,10 @@ export class Host implements Plugin, EntranceHost {
   cleared(): void {
     const { core, connections } = this;
     const { notCreated } = core;
+    if (notCreated) {
+      for (const one of connections.list()) connections.dismiss(one, farewellFor(notCreated));
+    }
     connections.sync.cleared();
-    if (!notCreated) return;
-    for (const one of connections.list()) connections.dismiss(one, farewellFor(notCreated));
   }
 
   /** Runs `work` as a call of its own, in its order among the others. */
@@ -148,7 +154,7 @@ export class Host implements Plugin, EntranceHost {
   }
 
   async receive(connection: Connection, message: string | ArrayBuffer): Promise<void> {
-    const { dismissed, live, beat } = attachmentOf(connection);
+    const { dismissed, live } = attachmentOf(connection);
     // A client can go on sending after the room has closed its side.
     if (dismissed || !this.#isWithinLimits(connection, message)) return;
     if (!live || typeof message !== "string") return await this.#deliver(connection, message);
@@ -165,7 +171,7 @@ export class Host implements Plugin, EntranceHost {
         return await this.#deliver(connection, frame[1]);
     }
     // The platform has not answered a heartbeat, so the app has changed the auto-response.
-    if (message === beat) return greet(this.core, connection);
+    if (isBeat(connection, message)) return greet(this.core, connection);
     const malformed = fault("BAD_REQUEST", "A frame was malformed. Use hyper-durable/client.");
     this.connections.closeAtOnce(connection, farewellFor(malformed, MALFORMED));
   }

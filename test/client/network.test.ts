@@ -91,6 +91,17 @@ describe("the heartbeat", () => {
     await until(() => expect(idle.sent).toContain("ping"));
     expect([heard, idle.sockets.length, await stub.lines]).toEqual([["pong"], 1, []]);
   });
+
+  it("stays open when pings are on their way as the app changes its auto-response", async () => {
+    const { ready, stub } = spawnRoom(Chat);
+    await stub.answer("ping", "pong");
+    const room = await ready();
+    await stub.answer("marco", "polo");
+    room.send("ping");
+    room.send("ping");
+    await room.call.say("still here");
+    expect(room.sockets).toHaveLength(1);
+  });
 });
 
 describe("a client that comes back", () => {

@@ -78,3 +78,21 @@ it("does not let a slow call put a close off", async () => {
   await stub.win("bob");
   expect([(await call).code, room.state.winner]).toEqual(["OUTCOME_UNKNOWN", "bob"]);
 });
+
+it("leaves the caller the last state too, when a call closes everyone and then destroys", async () => {
+  class Match extends HyperRoom {
+    static options = { sync: ["winner"], callable: ["finish"] };
+    winner = "";
+    async finish() {
+      this.winner = "ann";
+      for (const connection of this.getConnections()) connection.close(4000);
+      await this.destroy();
+      return "done";
+    }
+  }
+  const { ready } = spawnRoom(Match);
+  const [ann, bob] = [await ready(), await ready()];
+  expect(await ann.call.finish()).toBe("done");
+  await until(() => expect([ann.status, bob.status]).toEqual(["closed", "closed"]));
+  expect([ann.state, bob.state]).toEqual([{ winner: "ann" }, { winner: "ann" }]);
+});

@@ -83,3 +83,20 @@ it("refuses one generator too many", async () => {
   await first.return();
   await until(async () => (await open()).return());
 });
+
+it("does not count a generator that the client has left, though it has yet to yield", async () => {
+  let isOver = false;
+  class Quiet extends HyperRoom {
+    static options = { callable: ["news"] };
+    async *news() {
+      while (!isOver) await io(100);
+      yield "at last";
+    }
+  }
+  const room = await spawnRoom(Quiet).ready();
+  try {
+    for (let left = ROOM_LIMITS.streams; left >= 0; left--) await (await room.call.news()).return();
+  } finally {
+    isOver = true;
+  }
+});

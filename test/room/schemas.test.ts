@@ -1,4 +1,4 @@
-import { HyperDurable } from "hyper-durable";
+import { HyperDurable, HyperError } from "hyper-durable";
 import { addHttpRoutes } from "hyper-durable/http";
 import { HyperRoom } from "hyper-durable/room";
 import * as v from "valibot";
@@ -90,5 +90,27 @@ it("serves addHttpRoutes through routeRooms, and no other route of the room's", 
   for (const path of ["/private", "/get/name", "/more/get/bets"]) {
     const response = await request(url + path);
     expect([response.status, await response.text()]).toEqual([404, expect.any(String)]);
+  }
+});
+
+it("shows only the path and message of the issues on an error of the app's own", async () => {
+  class Strict extends HyperRoom {
+    static options = { callable: ["check"] };
+    onStart() {
+      addHttpRoutes(this as any, { expose: ["check"] });
+    }
+    check(isList) {
+      const issue: any = { path: ["n"], message: "Too small", minimum: 1n };
+      issue.parent = issue;
+      const error = new HyperError("No", { code: "BAD_REQUEST", status: 400 });
+      throw Object.assign(error, { issues: isList ? [issue] : issue });
+    }
+  }
+  const { ready, request, url } = spawnRoom(Strict);
+  const room = await ready();
+  for (const issues of [[{ path: ["n"], message: "Too small" }], undefined]) {
+    const response = await request(`${url}/call/check`, post(!!issues));
+    expect(await response.json()).toEqual({ errors: [{ message: "No", details: "", issues }] });
+    expect((await failure(room.call.check(!!issues))).issues).toEqual(issues);
   }
 });

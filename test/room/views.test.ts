@@ -1,4 +1,5 @@
 import { HyperError, HyperMap } from "hyper-durable";
+import { addHttpRoutes } from "hyper-durable/http";
 import { HyperRoom, refreshViews } from "hyper-durable/room";
 import { describe, expect, it, vi } from "vitest";
 import { BACKENDS, failure, io } from "../support/objects.js";
@@ -254,6 +255,14 @@ describe("a view that goes wrong", () => {
     ],
     "writes SQL": [(self) => void self.storage.sql.exec("create table t (n)"), /changed state/],
     "destroys the room": [(self) => void self.destroy().catch(() => {}), /changed state/],
+    "begins a transaction": [
+      (self) => void self.transaction(() => self.other++).catch(() => {}),
+      /changed state/,
+    ],
+    "begins a transaction of the platform's": [
+      (self) => void self.storage.transaction(async () => self.other++).catch(() => {}),
+      /changed state/,
+    ],
     "sets a state": [(self) => self.getConnections()[0].setState(1), /changed state/],
     "asks for the caller": [(self) => self.caller, /no caller/],
     "is async": [async () => 1, /must not be async/],
@@ -313,5 +322,62 @@ describe("options.views", () => {
     expect((await failure(misspelt.stub.pot)).message).toMatch(/views lists "hnad"/);
     const own = roomWith({}, { options: { views: ["grid", "list"] } });
     expect((await own.join("ann")).state).toEqual({ pot: 0 });
+  });
+});
+
+it("cannot be called over HTTP, where a caller could make up the connection", async () => {
+  const exposing = (expose) => ({
+    members: {
+      onStart(this: any) {
+        addHttpRoutes(this, { expose });
+      },
+    },
+  });
+  const body = JSON.stringify({ args: [{ state: { user: "bob" } }] });
+  for (const expose of [["*"], ["hand", "ping"]]) {
+    const { request, url } = roomWith({ hand }, exposing(expose));
+    expect((await request(`${url}/call/ping`, { method: "POST", body })).status).toBe(200);
+    expect((await request(`${url}/call/hand`, { method: "POST", body })).status).toBe(404);
+  }
+});
+
+describe("a view that fails", () => {
+  const count = function (this: any, connection) {
+    return this.hands[connection.id].length;
+  };
+  const total = function (this: any) {
+    return this.hands.ann.length;
+  };
+
+  it.each(Object.entries({ count, total }))(
+    "does not cost a client that is being closed its last patch and result: %s",
+    async (_, view) => {
+      const members = {
+        finish(this: any) {
+          this.pot = 7;
+          this.hands = {};
+          for (const connection of this.getConnections()) connection.close(4000, "Over");
+          return "done";
+        },
+      };
+      const options = { callable: ["ping", "finish"] };
+      const { join, errors } = roomWith({ view }, { members, options });
+      const [ann, bob] = [await join("ann"), await join("bob")];
+      expect(await ann.call.finish()).toBe("done");
+      await until(() => expect([ann.status, bob.status]).toEqual(["closed", "closed"]));
+      const last = { pot: 7, view: 1 };
+      expect([ann.state, bob.state, errors]).toEqual([last, last, []]);
+    },
+  );
+
+  it("is never reported for no connection", async () => {
+    const harmed: any[] = [];
+    const members = { onError: (connection) => void harmed.push(connection?.id) };
+    const { join, run } = roomWith({ count, total }, { members });
+    const ann = await join("ann", { backoff: { minMs: 1000 } });
+    ann.subscribe(() => ann.status === "open" || ann.close());
+    await run((self) => delete self.hands);
+    await io(20);
+    expect(harmed).toEqual(["ann"]);
   });
 });

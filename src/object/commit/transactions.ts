@@ -61,6 +61,8 @@ export class Transactions {
 
   /** Runs `work` with other events kept out. A throw there would reset the object, so it is carried out. */
   async alone<T>(work: () => Promise<T>): Promise<T> {
+    // It would run after the watcher has gone, and its commit would run the view again.
+    this.#host.store.watcher?.refuseWrite();
     let result: Promise<T> | undefined;
     await native(this.#host.ctx).blockConcurrencyWhile(async () => {
       result = work();

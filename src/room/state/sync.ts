@@ -16,6 +16,8 @@ export interface SyncHost {
   sleepers(): Connection[];
   /** Closes a client whose state cannot be kept current. */
   drop(connection: Connection, error: unknown): void;
+  /** Whether the room has closed a client, which now waits for its last patch and replies. */
+  isClosing(connection: Connection): boolean;
   /** A view threw. */
   report(connections: Connection[], error: unknown, view: string): void;
 }
@@ -109,6 +111,10 @@ export class Sync {
   cleared(): void {
     this.#isEmptied = true;
     this.refresh([]);
+    // One that waits only for its replies keeps the state that it was closed with.
+    for (const client of [...this.#clients, ...this.#joining]) {
+      if (this.#host.isClosing(client)) this.leave(client);
+    }
   }
 
   membersChanged(): void {
@@ -215,9 +221,12 @@ export class Sync {
     for (const [connection, update] of updates) {
       if (!("error" in update)) continue;
       updates.delete(connection);
-      const harmed = connection ? [connection] : [...this.#clients, ...this.#joining];
+      // What a view needs often goes with the close, so such a client keeps its last result.
+      const harmed = (connection ? [connection] : [...this.#clients, ...this.#joining]).filter(
+        (client) => this.#joining.has(client) || !this.#host.isClosing(client),
+      );
       for (const client of harmed) this.#drop(client, forPublic(update.error, view.name));
-      this.#host.report(harmed, update.error, view.name);
+      if (harmed.length > 0) this.#host.report(harmed, update.error, view.name);
     }
     return updates;
   }
