@@ -1,6 +1,7 @@
 import { defineConfig } from "tsup";
+import { textImportsForEsbuild } from "./tools/text-imports.js";
 
-const subpaths = ["http", "shards", "schedule", "room", "client", "react"];
+const subpaths = ["http", "shards", "schedule", "room", "client", "react", "admin"];
 
 export default defineConfig({
   entry: {
@@ -13,6 +14,7 @@ export default defineConfig({
   // The entries share one copy of the core.
   splitting: true,
   dts: true,
+  esbuildPlugins: [textImportsForEsbuild],
   clean: true,
   external: ["cloudflare:workers"],
 });

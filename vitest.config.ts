@@ -2,6 +2,7 @@ import { globSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
+import { textImportsForVite } from "./tools/text-imports.js";
 
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
@@ -29,6 +30,7 @@ const keyValueFiles = () =>
  */
 const inWorkerd = (compatibilityDate: string, { inMemory = false } = {}) => ({
   plugins: [
+    textImportsForVite,
     cloudflareTest({
       main: "test/support/worker.ts",
       // Otherwise workerd logs each error that a test provokes. Unhandled ones still fail the run.
@@ -40,6 +42,7 @@ const inWorkerd = (compatibilityDate: string, { inMemory = false } = {}) => ({
           SQLITE: { className: "OnSqlite", useSQLite: true },
           KEY_VALUE: { className: "OnKeyValue" },
         },
+        r2Buckets: ["BUCKET"],
         bindings: { SECRET: "hunter2", SETTINGS: { theme: "light" }, IN_MEMORY: inMemory },
       },
     }),

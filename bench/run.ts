@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import { availableParallelism, cpus, type } from "node:os";
 import { named } from "./options.ts";
+import { admin } from "./sections/admin.ts";
 import { calls } from "./sections/calls.ts";
 import { growth } from "./sections/growth.ts";
 import { jobs } from "./sections/jobs.ts";
@@ -14,7 +15,20 @@ import { streams } from "./sections/streams.ts";
 import { wake } from "./sections/wake.ts";
 
 const SECTIONS = new Map(
-  Object.entries({ calls, maps, wake, growth, loops, memory, streams, shards, rooms, live, jobs }),
+  Object.entries({
+    calls,
+    maps,
+    wake,
+    growth,
+    loops,
+    memory,
+    streams,
+    shards,
+    rooms,
+    live,
+    jobs,
+    admin,
+  }),
 );
 
 const unknown = named.find((name) => !SECTIONS.has(name));

@@ -24,6 +24,7 @@ const CLASSES = {
     "Holder",
   ],
   rooms: ["Party", "Room", "Ledger", "Registry", "Table", "PlainTable", "Lounge"],
+  admin: ["Archive"],
   jobs: ["Planner"],
   loops: ["Looper"],
   streams: ["HandStreams", "HyperStreams"],

@@ -10,6 +10,18 @@ export function isPublisher(env: Env, token: unknown): boolean {
   return matches(token, env.PUBLISH_TOKEN);
 }
 
+/** A browser cannot add a Bearer token to a page's address, so it asks for this one as a password. */
+export function admitPublisher(env: Env, request: Request): true | Response {
+  const encoded = request.headers.get("Authorization")?.match(/^Basic ([\w+/]+=*)$/i)?.[1] ?? "";
+  try {
+    if (isPublisher(env, atob(encoded).replace(/^[^:]*:/, ""))) return true;
+  } catch {
+    // It is not base64.
+  }
+  const headers = { "WWW-Authenticate": 'Basic realm="Carts"' };
+  return new Response("Give the publisher's token as the password.", { status: 401, headers });
+}
+
 /** Looks at every character, so that its time does not tell how much of a guess was right. */
 function matches(token: unknown, secret: string | undefined): boolean {
   if (typeof token !== "string" || !secret) return false;

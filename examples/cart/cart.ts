@@ -2,6 +2,7 @@ import { desc, eq } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/durable-sqlite";
 import { migrate } from "drizzle-orm/durable-sqlite/migrator";
 import { HyperDurable, HyperError } from "hyper-durable";
+import { enableAdmin } from "hyper-durable/admin";
 import { Scheduler } from "hyper-durable/schedule";
 import type { Env } from "./env.js";
 import { type CartEvent, publish } from "./events.js";
@@ -19,6 +20,11 @@ export class Cart extends HyperDurable<Env> {
   version = 0;
   jobs = new Scheduler(this);
   #db = drizzle(this.storage);
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    enableAdmin(this);
+  }
 
   /** `$init` runs this once. Until then the cart takes no call and stores nothing. */
   onCreate(cart: { owner: string; id: string; budget: number }): void {

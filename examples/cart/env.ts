@@ -3,6 +3,6 @@ export interface Env {
   FEEDS: DurableObjectNamespace;
   /** JSON: each shopper's token, by name. */
   SHOPPERS?: string;
-  /** The token of `POST /publish`. */
+  /** The token of `POST /publish` and of the inspector. */
   PUBLISH_TOKEN?: string;
 }

@@ -1,5 +1,6 @@
 import { HyperError } from "hyper-durable";
-import { isPublisher, shopperOf } from "./auth.js";
+import { routeAdmin } from "hyper-durable/admin";
+import { admitPublisher, isPublisher, shopperOf } from "./auth.js";
 import type { Env } from "./env.js";
 import { listen, publish } from "./events.js";
 import { yoga } from "./graphql.js";
@@ -15,6 +16,9 @@ async function serve(request: Request, env: Env): Promise<Response> {
   const token = request.headers.get("Authorization")?.match(/^Bearer +(.+)$/i)?.[1];
   const shop = () => shopFor(env, shopperOf(env, token) ?? refuse("a shopper's"));
 
+  const authorize = () => admitPublisher(env, request);
+  const inspector = await routeAdmin(request, { carts: env.CARTS }, { authorize });
+  if (inspector) return inspector;
   if (pathname === "/graphql") {
     // A browser's WebSocket cannot send a header, so its token comes in its first message.
     if (request.headers.get("Upgrade")?.toLowerCase() === "websocket")
@@ -27,7 +31,7 @@ async function serve(request: Request, env: Env): Promise<Response> {
     const notice = input.check(input.notice, await request.json().catch(() => undefined));
     return Response.json({ sent: await publish(env, { kind: "NOTICE", ...notice }) });
   }
-  throw new HyperError("Try /graphql, /mcp or POST /publish", { status: 404 });
+  throw new HyperError("Try /graphql, /mcp, /admin/ or POST /publish", { status: 404 });
 }
 
 function refuse(whose: string): never {

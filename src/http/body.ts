@@ -1,4 +1,5 @@
 import { fault, type HyperError, messageOf } from "../error.js";
+import { roundedInteger } from "../rounding.js";
 import { flawIn } from "./json.js";
 
 /** A request's JSON. Throws a 4xx if it is too large or cannot be read. */
@@ -6,21 +7,13 @@ export async function readJson(request: Request, maxBytes: number): Promise<unkn
   const text = decode(await readBytes(request, maxBytes));
   const body = parse(text);
   // JSON.parse takes any depth, and turns a number that is too large into Infinity.
-  const details = flawIn("body", body) ?? roundedInteger(text);
+  const details = flawIn("body", body) ?? roundingIn(text);
   if (details) throw fault("BAD_REQUEST", "The request body cannot be used", { details });
   return body;
 }
 
-/** JSON.parse rounds a long id without a word. `text` must be valid JSON. */
-function roundedInteger(text: string): string | undefined {
-  if (!/\d{16}/.test(text)) return undefined;
-  const outsideStrings = text.replace(/\\./g, "").replace(/"[^"]*"/g, "");
-  const found = outsideStrings.match(/[-+.\deE]+/g)?.find((number) => {
-    const digits = /^(-?\d{16,})(\.0+)?$/.exec(number)?.[1];
-    if (digits === undefined || !Number.isFinite(Number(digits))) return false;
-    // JSON.stringify writes a large number with zeros at its end, and that one reads back the same.
-    return `${Number(digits)}` !== digits && BigInt(digits) !== BigInt(Number(digits));
-  });
+function roundingIn(text: string): string | undefined {
+  const found = roundedInteger(text);
   return found && `${found} would be rounded to ${Number(found)}. Send it as a string`;
 }
 

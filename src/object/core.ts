@@ -133,7 +133,10 @@ export class Core {
       bursts,
       fields,
       loading: () => (loader.isLoaded ? undefined : lifecycle.loaded),
-      beforeUserData: () => lifecycle.isCreated && migrations.storeMark(),
+      beforeUserData() {
+        if (!loader.isLoaded) store.noteIfEmpty();
+        if (lifecycle.isCreated) migrations.storeMark();
+      },
       deleteAll: () => lifecycle.clear("deleteAll()", true),
     });
 

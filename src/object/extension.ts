@@ -1,11 +1,13 @@
-import { fault } from "../error.js";
+import { fault, REPORTED, restating } from "../error.js";
 import type { Step } from "../protocol.js";
 import type { Field } from "../state/fields/field.js";
-import type { Watcher } from "../storage/store.js";
+import { native } from "../storage/native.js";
+import { Store, type Watcher } from "../storage/store.js";
 import type { CallPlan } from "./calls/plan.js";
 import { type Core, coreOf } from "./core.js";
 import type { Plugin } from "./plugin.js";
 import { route } from "./router.js";
+import { Migrations } from "./start/migrations.js";
 import type { Options, ReportContext } from "./start/options.js";
 
 // All that a subpath may use of an object. This is not part of the public API.
@@ -213,6 +215,49 @@ export class Extension {
   /** While one of the library's transactions is open, resolves at its end. */
   get transactionEnd(): Promise<unknown> | undefined {
     return this.#core.transactions.outcome;
+  }
+
+  /** The rows themselves, for a subpath that copies an object whole. */
+  get store(): Store {
+    return this.#core.store;
+  }
+
+  /** The fields on the object that storage has, or will have. */
+  get visibleFields(): Field[] {
+    const { loader } = this.#core;
+    return loader.isLoaded ? loader.fields.visible() : [];
+  }
+
+  /** While start-up or creation is under way, resolves when it is over. */
+  get busy(): Promise<void> | undefined {
+    return this.#core.lifecycle.busy;
+  }
+
+  /** Why this wake cannot work, if it cannot. */
+  get broken(): { error: unknown } | undefined {
+    return this.#core.lifecycle.broken;
+  }
+
+  /** Runs `work` with all other events kept out. */
+  alone<T>(work: () => Promise<T>): Promise<T> {
+    return this.#core.transactions.alone(work);
+  }
+
+  /** Migrates the rows that storage has now, as a wake would. Memory is left as it is. */
+  migrateRows(): void {
+    const { object, ctx, loader } = this.#core;
+    const store = new Store(ctx);
+    store.open();
+    const sql = { ...native(store.sql), databaseSize: store.sql.databaseSize };
+    const migrations = new Migrations(object.constructor, store, sql);
+    migrations.check();
+    if (!migrations.any || (object.onCreate && !store.names)) return;
+    migrations.run(loader.storedFields({ store, markAssigned() {} }));
+  }
+
+  /** Memory no longer matches storage, so this instance must never commit again. */
+  retire(reason: Error): void {
+    this.#core.lifecycle.break(restating(reason, REPORTED));
   }
 
   getAlarm(): Promise<number | null> {

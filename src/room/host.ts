@@ -8,7 +8,7 @@ import {
   type Plugin,
   whenDone,
 } from "../object/extension.js";
-import { PREFIX } from "../storage/layout.js";
+import { ROOM_NAME } from "../storage/layout.js";
 import { attachmentOf, markDismissed } from "./attachment.js";
 import { FLOOD, farewellFor, finishClosing, MALFORMED, TOO_LARGE } from "./closing.js";
 import { checkConfig, viewsOf } from "./config.js";
@@ -38,13 +38,10 @@ export const INTERNALS = [
   "caller",
 ] as const;
 
-/** The room's name, for a wake on an id that has none. */
-const NAME = `${PREFIX}room`;
-
 /** The machinery of one room: it takes the platform's events to the hooks. */
 export class Host implements Plugin, EntranceHost {
   readonly internals = INTERNALS;
-  readonly fields = { [NAME]: undefined };
+  readonly fields = { [ROOM_NAME]: undefined };
   readonly room: RoomHooks;
   readonly core: Extension;
   readonly connections: Connections;
@@ -64,12 +61,14 @@ export class Host implements Plugin, EntranceHost {
   get name(): string {
     const { core } = this;
     const { id } = core.ctx;
-    return id.name ?? ((core.isLoaded && (core.managedFields("Names")[NAME] as string)) || `${id}`);
+    return (
+      id.name ?? ((core.isLoaded && (core.managedFields("Names")[ROOM_NAME] as string)) || `${id}`)
+    );
   }
 
   rememberName(): void {
     const { name } = this.core.ctx.id;
-    if (name) this.core.managedFields("Names")[NAME] = name;
+    if (name) this.core.managedFields("Names")[ROOM_NAME] = name;
   }
 
   /** Whoever calls a view picks its connection, and so whose result it gives. */

@@ -1,5 +1,6 @@
 import { checkInteger, fault } from "../error.js";
 import { type Extension, extend, type HANDLE, type MethodName } from "../object/extension.js";
+import { JOBS } from "../storage/layout.js";
 import { copy } from "../values/kinds.js";
 import { pack } from "../values/pack.js";
 import { isEqual, type Snapshot, snapshotOf } from "../values/snapshot.js";
@@ -8,7 +9,7 @@ import { Alarm } from "./alarm.js";
 import { JOB_LIMITS } from "./limits.js";
 import { Runner } from "./runner.js";
 import { checkSoleOwner } from "./sole-owner.js";
-import { JOBS, type JobRecord, Timetable, toJob } from "./timetable.js";
+import { type JobRecord, Timetable, toJob } from "./timetable.js";
 import type { ArgumentsOf, Job, Mirror, SchedulerOptions, When } from "./types.js";
 import { checkWhen, firstTime, refusal, repeatAlike } from "./when.js";
 

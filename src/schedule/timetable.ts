@@ -1,15 +1,13 @@
 import type { Extension } from "../object/extension.js";
 import { HyperMap, SHELF } from "../state/map/hyper-map.js";
-import { PREFIX } from "../storage/layout.js";
+import { JOBS } from "../storage/layout.js";
 import { decoding } from "../values/classes.js";
 import { copy } from "../values/kinds.js";
 import { unpack } from "../values/pack.js";
 import type { Job, When } from "./types.js";
 
-// docs/jobs.md describes this layout. Later releases must read it.
+// docs/format.md describes this layout. Later releases must read it.
 
-/** The managed field that holds the jobs. */
-export const JOBS = `${PREFIX}jobs`;
 /** `name:<name>` holds the key of that job's record. */
 const BY_NAME = "name:";
 /** `time:<at>:<serial>` holds a record. A record is never changed, only replaced under a new key. */

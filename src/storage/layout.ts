@@ -22,6 +22,10 @@ export const RECEIPT_LISTS = {
   retry: `${PREFIX}order-retry:`,
   client: `${PREFIX}order-client:`,
 } as const;
+/** The managed field that holds a Scheduler's jobs. */
+export const JOBS = `${PREFIX}jobs`;
+/** The managed field with a room's name, for a wake on an id that has none. */
+export const ROOM_NAME = `${PREFIX}room`;
 /** A key that never has a row. Deleting it holds messages back, as any write does. */
 export const HOLD_KEY = `${PREFIX}hold`;
 /** Where `durable-utils` keeps the id of its last migration. */

@@ -12,7 +12,7 @@ import {
 import { native } from "./native.js";
 
 /** The tables of SQLite, of the platform, and of its local simulator. */
-const PLATFORM_TABLE = /^(sqlite_|_cf_|__miniflare)/;
+export const PLATFORM_TABLE: RegExp = /^(sqlite_|_cf_|__miniflare)/;
 
 /** What storage has thrown at a write of the library's. */
 const storageErrors = new WeakSet<object>();
@@ -52,11 +52,16 @@ export class Store {
   readonly backend: Backend;
   /** The platform's storage, without the library's guards. */
   readonly storage: DurableObjectStorage;
+  readonly sql: SqlStorage;
   /** The stored fields. Undefined until the object stores that list for the first time. */
   names: ReadonlySet<string> | undefined;
   /** Replace it to change it: the next write stores it. */
   meta: Meta = { format: FIRST_FORMAT };
   storedMeta: Meta | undefined;
+  /** Grows with each write of the library's. */
+  writes = 0;
+  /** Whether storage was empty when this wake began, if anything asked in time. */
+  wasEmpty: boolean | undefined;
   /** Set while code runs that may only read. */
   watcher: Watcher | undefined;
   /** While one of the library's transactions is open: how to take back each `assign`. */
@@ -68,6 +73,7 @@ export class Store {
   constructor(ctx: DurableObjectState) {
     this.sqlite = hasSqlite(ctx.storage);
     this.storage = native(ctx.storage);
+    this.sql = ctx.storage.sql;
     this.backend = this.sqlite ? sqliteBackend(ctx.storage) : keyValueBackend(ctx);
   }
 
@@ -115,13 +121,18 @@ export class Store {
   }
 
   /** Whether there is no key and no table row. On the key-value back end, ask `hasKeys`. */
-  isEmptyDatabase(sql: SqlStorage): boolean {
+  isEmptyDatabase(): boolean {
     if (this.backend.list({ limit: 1 }).length > 0) return false;
-    const { exec } = native(sql);
+    const { exec } = native(this.sql);
     const tables = exec<{ name: string }>("select name from sqlite_master where type = 'table'");
     const hasRow = (name: string): boolean =>
       exec(`select 1 from "${name.replaceAll('"', '""')}" limit 1`).toArray().length > 0;
     return !tables.toArray().some(({ name }) => !PLATFORM_TABLE.test(name) && hasRow(name));
+  }
+
+  /** Call it before this wake's first write. */
+  noteIfEmpty(): void {
+    if (this.sqlite) this.wasEmpty ??= this.isEmptyDatabase();
   }
 
   async hasKeys(): Promise<boolean> {
@@ -180,6 +191,7 @@ export class Store {
 
   #writeRows(write: Write): void {
     try {
+      this.writes++;
       this.backend.write(write);
     } catch (error) {
       storageErrors.add(Object(error));

@@ -24,6 +24,9 @@ export interface Mode {
   readonly retry?: RetryOptions;
 }
 
+/** The member of a typed stub that gives its link, for the library alone. */
+export const LINK = "__hyper:link";
+
 const CURRENT: Extras = { current: true };
 const IN_ENVELOPE = ["value"];
 
@@ -58,7 +61,7 @@ export class Link {
     try {
       return await this.#order.send(() => native.fetch(...args));
     } catch (error) {
-      this.#failed(native, error);
+      this.failed(native, error);
       throw error;
     }
   }
@@ -129,13 +132,13 @@ export class Link {
       // that fails at once would be reported as an unhandled rejection.
       envelope = await promise.then((answer) => answer);
     } catch (thrown) {
-      this.#failed(native, thrown);
+      this.failed(native, thrown);
       throw refusedArgument(step, extras, thrown) ?? platformError(thrown);
     }
     try {
       return open(envelope);
     } catch (error) {
-      if (isRetryable(error)) this.#failed(native, error);
+      if (isRetryable(error)) this.failed(native, error);
       if (op !== "packed" || !isUnknownOperation(error, op)) throw error;
       throw fault(
         "UNKNOWN_CLASS",
@@ -144,7 +147,8 @@ export class Link {
     }
   }
 
-  #failed(native: NativeStub | undefined, error: unknown): void {
+  /** Has the next message open another native stub. */
+  failed(native: NativeStub | undefined, error: unknown): void {
     // A reset breaks a native stub for good. A value that could not be sent does not, and calls
     // keep their order only on one stub.
     const unsent = (error as Partial<Error> | undefined)?.name === "DataCloneError";

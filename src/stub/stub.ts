@@ -2,7 +2,7 @@ import { fault } from "../error.js";
 import type { Step } from "../protocol.js";
 import { stubs } from "../values/kinds.js";
 import { recordBatch } from "./batch.js";
-import type { Link, Mode } from "./link.js";
+import { LINK, type Link, type Mode } from "./link.js";
 import { callStep } from "./named-methods.js";
 import { awaitable, Pending } from "./pending.js";
 import { checkRetry, type RetryOptions } from "./retry.js";
@@ -36,6 +36,8 @@ class Stub implements Members {
         return link.id;
       case "$raw":
         return link.native;
+      case LINK:
+        return link;
       case "$storage":
         return storageSurface((step) => this.#send(step));
       case "fetch":

@@ -23,6 +23,7 @@ const CEILINGS_KIB = {
   "hyper-durable/room": 52,
   "hyper-durable/client": 14,
   "hyper-durable/react": 14,
+  "hyper-durable/admin": 48,
 };
 
 it.each(Object.entries(CEILINGS_KIB))(

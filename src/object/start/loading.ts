@@ -39,7 +39,7 @@ export class Loader {
     if (!this.#early) {
       const { store } = this.#host.state;
       if (store.sqlite) store.open();
-      this.#early = this.#storedFields().fields;
+      this.#early = this.storedFields().fields;
     }
     return this.#early;
   }
@@ -79,7 +79,7 @@ export class Loader {
     this.#checkFrozen(defaults);
     if (!object.onCreate || store.names) {
       if (!hadKeys) migrations.markNew();
-      if (migrations.run(this.#storedFields())) await this.#preload();
+      if (migrations.run(this.storedFields())) await this.#preload();
     }
     this.#fields = new Fields(object, this.#rules(), defaults);
     this.#early = undefined;
@@ -121,10 +121,11 @@ export class Loader {
   }
 
   /** The stored fields on a holder of their own, with no class and no defaults. */
-  #storedFields(): OldFields {
+  storedFields(other?: Partial<Host>): OldFields {
     const holder: StoredFields = {};
     const rules = {
       ...this.#rules(),
+      ...other,
       frozen: [],
       isField: () => true,
       isTaken: (n: string) => n in holder,

@@ -58,7 +58,7 @@ export class Migrations {
    */
   markIfNew(): void {
     try {
-      if (!this.any || !this.#store.sqlite || !this.#store.isEmptyDatabase(this.#sql)) return;
+      if (!this.any || !this.#store.sqlite || !this.#store.isEmptyDatabase()) return;
       this.check();
       this.markNew();
     } catch {

@@ -1,0 +1,92 @@
+// What the inspector's page asks of an object. All of it is JSON, and needs none of the platform's types.
+
+/** One value, in a line. */
+export interface Summary {
+  type: string;
+  text: string;
+  /** It has children. */
+  opens: boolean;
+}
+
+/** Where a value is stored. */
+export type Root = { field: string; entry?: string } | { key: string };
+
+export interface FieldInfo extends Summary {
+  name: string;
+  /** Absent for a stored HyperMap, which does not count toward the limit. */
+  bytes?: number;
+  /** False for a default that no call has stored yet. */
+  stored: boolean;
+}
+
+export interface Overview {
+  className: string;
+  id: string;
+  sqlite: boolean;
+  /** Why the object takes no calls, if it does not. */
+  problem: string | undefined;
+  migrated: number | undefined;
+  alarm: number | null;
+  fields: FieldInfo[];
+  fieldLimit: number;
+  tables: { name: string; sql: string }[];
+  hasJobs: boolean;
+  isRoom: boolean;
+}
+
+/** Asks for one page. `after` is the `next` of the page before. */
+export interface Paging {
+  after?: string | undefined;
+  search?: string | undefined;
+}
+
+export interface Page<Row> {
+  rows: Row[];
+  next: string | undefined;
+  /** Given with the first page, where it is known. */
+  total?: number;
+}
+
+export interface Child extends Summary {
+  label: string;
+  /** Its step in a path. */
+  index: number;
+}
+
+export interface Keyed extends Summary {
+  key: string;
+}
+
+export interface JobInfo {
+  name: string;
+  call: string;
+  when: string;
+  next: number;
+  failures: number;
+}
+
+export interface ConnectionInfo {
+  id: string;
+  tags: string;
+  state: string;
+  topics: string;
+}
+
+export interface Inspection {
+  overview(): Overview;
+  children(input: Paging & { root: Root; path: number[] }): Page<Child>;
+  entries(input: Paging & { field: string }): Page<Keyed>;
+  keys(input: Paging): Page<Keyed>;
+  rows(input: Paging & { table: string }): Page<string[]> & { columns: string[] };
+  jobs(input: Paging): Page<JobInfo>;
+  connections(input: Paging): Page<ConnectionInfo>;
+  /** A field's value to edit, or null if it is too large for that. */
+  fieldText(input: { field: string }): string | null;
+  setField(input: { field: string; text: string }): null;
+  cancelJob(input: { name: string }): boolean;
+}
+
+/** Every request of the page's has this header, which a page on another origin cannot send. */
+export const PAGE_HEADER = "Hyper-Admin";
+
+export const PAGE_ROWS = 50;

@@ -1,0 +1,92 @@
+import { fault, type HyperError } from "../../error.js";
+import { FORMAT } from "../../storage/layout.js";
+import { ADMIN_LIMITS } from "../limits.js";
+
+// The frame of an export: its first line, its last, and the breaks between.
+
+export const FILE_TYPE = "hyper-durable";
+export const FILE_VERSION = 1;
+
+export interface Header {
+  type: typeof FILE_TYPE;
+  version: number;
+  class: string;
+  id: string;
+  name?: string | undefined;
+  at: string;
+  /** Whether the object had stored its list of fields. */
+  created: boolean;
+  format: number;
+  migrated?: number | undefined;
+  shape?: number | undefined;
+}
+
+export interface Trailer {
+  type: "end";
+  /** Of all that comes before it. */
+  lines: number;
+  sha256: string;
+}
+
+export function badFile(problem: string, cause?: unknown): HyperError {
+  return fault("BAD_REQUEST", `Cannot import: ${problem}.`, cause === undefined ? {} : { cause });
+}
+
+/** The object on a line, or an empty one if there is none. */
+export function objectOn(line: string): Record<string, unknown> {
+  try {
+    return Object(JSON.parse(line));
+  } catch {
+    return {};
+  }
+}
+
+export function parseHeader(line: string): Header {
+  const header = objectOn(line) as Partial<Header>;
+  const { version = Number.NaN, format = Number.NaN, migrated = 0, shape = 0 } = header;
+  if (header.type !== FILE_TYPE) throw badFile("line 1 is not the header of an export");
+  if (version > FILE_VERSION || format > FORMAT) {
+    throw fault("NEWER_DATA", "Cannot import: the file is from a newer hyper-durable. Upgrade it.");
+  }
+  const isCount = (number: number): boolean => Number.isInteger(number) && number >= 0;
+  if (![version - 1, format - 1, migrated, shape].every(isCount) || typeof format !== "number") {
+    throw badFile("its header is damaged");
+  }
+  return header as Header;
+}
+
+/** Cuts text into lines, however it arrives. Empty ones are left out. */
+export class Splitter {
+  #rest = "";
+
+  push(text: string): string[] {
+    const lines = text.split("\n");
+    lines[0] = this.#rest + lines[0];
+    if ((lines[0] as string).length > ADMIN_LIMITS.lineLength + 1) {
+      const message = `Cannot import: a line has more than ${ADMIN_LIMITS.lineLength} characters.`;
+      throw fault("TOO_LARGE", message);
+    }
+    this.#rest = lines.pop() as string;
+    return lines.map((line) => line.trimEnd()).filter((line) => line !== "");
+  }
+}
+
+/** The SHA-256 of bytes as they pass. */
+export class Checksum {
+  readonly #stream = new crypto.DigestStream("SHA-256");
+  readonly #writer = this.#stream.getWriter();
+
+  constructor() {
+    // One that is given up rejects when it is collected.
+    this.#stream.digest.catch(() => {});
+  }
+
+  add(bytes: Uint8Array): Promise<void> {
+    return this.#writer.write(bytes);
+  }
+
+  async hex(): Promise<string> {
+    await this.#writer.close();
+    return new Uint8Array(await this.#stream.digest).toHex();
+  }
+}

@@ -1,0 +1,81 @@
+import { fault, type HyperError, messageOf } from "../error.js";
+import { readFile } from "./format/reader.js";
+import { IMPORTED } from "./protocol.js";
+import { type AdminStub, Remote } from "./remote.js";
+
+export interface ImportOptions {
+  /** Deletes the data that the object has. Without it, an object that has any is refused. */
+  replace?: boolean;
+}
+
+/** How much goes to the object in one call. */
+const CALL_BYTES = 2 * 1024 * 1024;
+
+/**
+ * Gives an object the data of an export, all or nothing, and migrates it. The object then restarts,
+ * so that nothing in memory is left from before. A typed stub goes on working; get a raw one anew.
+ *
+ * @example
+ * await importObject(carts.getByName("copy"), await exportObject(carts.getByName("ann")));
+ */
+export async function importObject(
+  stub: AdminStub,
+  file: ReadableStream | Blob | Uint8Array | ArrayBuffer | string,
+  options: ImportOptions = {},
+): Promise<void> {
+  const remote = new Remote(stub);
+  const id = crypto.randomUUID();
+  let waiting: Uint8Array[] = [];
+  let size = 0;
+  const stage = async (): Promise<void> => {
+    const bytes = new Uint8Array(await new Blob(waiting).arrayBuffer());
+    [waiting, size] = [[], 0];
+    await remote.ask("stage", { id, bytes });
+  };
+  let hasBegun = false;
+  try {
+    await readFile(streamOf(file), {
+      async header(header) {
+        await remote.askSurely("beginImport", { id, header, replace: options.replace === true });
+        hasBegun = true;
+      },
+      async lines(bytes) {
+        waiting.push(bytes);
+        size += bytes.length;
+        if (size >= CALL_BYTES) await stage();
+      },
+    });
+    await stage();
+  } catch (error) {
+    // If this fails too, the object deletes its staging by itself.
+    if (hasBegun) await remote.ask("cancelImport", { id }).catch(() => {});
+    throw error;
+  }
+  await finish(remote, id);
+}
+
+function streamOf(file: Parameters<typeof importObject>[1]): ReadableStream {
+  if (file instanceof ReadableStream) return file;
+  const isWhole = [Blob, Uint8Array, ArrayBuffer].some((Type) => file instanceof Type);
+  if (isWhole || typeof file === "string") return new Blob([file]).stream();
+  throw fault(
+    "BAD_REQUEST",
+    "importObject takes a stream, bytes or text. Await exportObject first.",
+  );
+}
+
+async function finish(remote: Remote, id: string): Promise<void> {
+  const cause = await remote.ask("finishImport", { id }).catch((error: HyperError) => error);
+  if (cause && cause.code !== "PLATFORM") throw cause;
+  // This also wakes it, so that `onStart` has run on the new data.
+  const isDone = await remote.askSurely("wasImported", { id }).catch(() => undefined);
+  if (isDone || messageOf(cause).includes(IMPORTED + id)) return;
+  if (isDone === false) await remote.ask("cancelImport", { id }).catch(() => {});
+  throw isDone === false
+    ? fault("PLATFORM", `The import was cut off, and changed nothing: ${messageOf(cause)}`, {
+        cause,
+      })
+    : fault("OUTCOME_UNKNOWN", "The import was cut off. The object has all of it, or none.", {
+        cause,
+      });
+}

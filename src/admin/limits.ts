@@ -1,0 +1,14 @@
+/** The limits of export and import. Sizes are those of the file. */
+export const ADMIN_LIMITS = Object.freeze({
+  /** An export up to this size is taken at once, so the object may go on taking writes. */
+  snapshotBytes: 32 * 1024 * 1024,
+  /** Exports of one object that are open together. One more ends the oldest. */
+  openExports: 2,
+  /** Characters in one line, which is one row or one key. */
+  lineLength: 16 * 1024 * 1024,
+  /** Lines in an import, each of which is about one row. */
+  importRows: 2_000_000,
+  importBytes: 512 * 1024 * 1024,
+  /** What an import has staged is deleted when nothing has been added to it for this long. */
+  stagingMs: 60 * 60 * 1000,
+});

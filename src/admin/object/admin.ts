@@ -1,0 +1,91 @@
+import { fault } from "../../error.js";
+import {
+  defineHidden,
+  type Extension,
+  extend,
+  markAsDoor,
+  type Plugin,
+} from "../../object/extension.js";
+import { ADMIN_METHOD, type Answer, type Serving, type Transfer } from "../protocol.js";
+import { notEnabled } from "../remote.js";
+import { answer } from "./answer.js";
+import { Exports } from "./exports.js";
+import { Imports } from "./imports.js";
+import { Inspector } from "./inspector.js";
+
+const ADMIN = Symbol("admin");
+
+/**
+ * Lets `exportObject`, `importObject` and `routeAdmin` reach this object. Call it in the constructor.
+ * Whoever holds a stub can then read and replace all its data, its SQL included.
+ *
+ * @example
+ * constructor(ctx: DurableObjectState, env: Env) {
+ *   super(ctx, env);
+ *   enableAdmin(this);
+ * }
+ */
+export function enableAdmin(object: { toObject(): unknown }): void {
+  const core = extend(object);
+  if (!core)
+    throw fault("BAD_CONFIG", "Write enableAdmin(this), in a class that extends HyperDurable.");
+  if (ADMIN in object) return;
+  if (core.isLoaded)
+    throw fault("BAD_CONFIG", "Call enableAdmin in the constructor, and no later.");
+  defineHidden(object, ADMIN, new Admin(core));
+  // RPC reaches only what is on a prototype.
+  defineHidden(Object.getPrototypeOf(object), ADMIN_METHOD, serve);
+}
+
+function serve(this: { [ADMIN]?: Admin }, op: string, input: unknown): Promise<Answer<unknown>> {
+  return answer(() => this[ADMIN]?.serve(op, input) ?? Promise.reject(notEnabled()));
+}
+
+// It is no call: it stores no defaults, and answers for an object that cannot start.
+markAsDoor(serve);
+
+/** The object's side of the admin. */
+class Admin implements Plugin {
+  readonly #core: Extension;
+  readonly #inspector: Inspector;
+  readonly #transfer: Serving<Transfer>;
+  #clears = 0;
+
+  constructor(core: Extension) {
+    const { store } = core;
+    const version = (): number => store.writes + core.userWrites + this.#clears;
+    let versionAtStart: number | undefined;
+    const isUntouched = (): boolean => store.wasEmpty === true && version() === versionAtStart;
+    const exports = new Exports(core, version);
+    const imports = new Imports(core, isUntouched);
+    core.use(this);
+    imports.deleteAbandoned();
+    store.noteIfEmpty();
+    void core.busy?.then(() => {
+      versionAtStart = version();
+    });
+
+    this.#core = core;
+    this.#inspector = new Inspector(core);
+    this.#transfer = {
+      export: () => exports.open(),
+      beginImport: ({ id, header, replace }) => imports.begin(id, header, replace),
+      stage: ({ id, bytes }) => imports.stage(id, bytes),
+      cancelImport: ({ id }) => imports.cancel(id),
+      finishImport: ({ id }) => imports.finish(id),
+      wasImported: ({ id }) => imports.isDone(id),
+    };
+  }
+
+  cleared(): void {
+    this.#clears++;
+  }
+
+  async serve(op: string, input: unknown): Promise<unknown> {
+    while (this.#core.busy) await this.#core.busy;
+    const owner = Object.hasOwn(this.#transfer, op) ? this.#transfer : this.#inspector;
+    const method = op in Object.prototype ? undefined : Reflect.get(owner, op);
+    if (!method) throw fault("BAD_REQUEST", `The object's hyper-durable is too old for ${op}.`);
+    return await method.call(owner, input);
+  }
+}

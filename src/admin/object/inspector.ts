@@ -1,0 +1,229 @@
+import { fault, messageOf } from "../../error.js";
+import { LIMITS } from "../../limits.js";
+import type { Extension } from "../../object/extension.js";
+import type { Connection } from "../../room/connection.js";
+import type { Scheduler } from "../../schedule/scheduler.js";
+import type { Field } from "../../state/fields/field.js";
+import { HyperMap, SHELF } from "../../state/map/hyper-map.js";
+import { fieldKey, isLibraryKey, isMarked } from "../../storage/layout.js";
+import { native } from "../../storage/native.js";
+import { record } from "../../values/snapshot.js";
+import {
+  type Child,
+  type ConnectionInfo,
+  type FieldInfo,
+  type Inspection,
+  type JobInfo,
+  type Keyed,
+  type Overview,
+  PAGE_ROWS,
+  type Page,
+  type Paging,
+  type Root,
+} from "../api.js";
+import { stringify } from "../format/notation.js";
+import { parseTyped } from "../format/typed-value.js";
+import type { Input, Output, Serving } from "../protocol.js";
+import type { Cell } from "../sql/cells.js";
+import { contentsOf, layoutOf, type SchemaItem, schemaOf } from "../sql/schema.js";
+import { select } from "../sql/select.js";
+import { Paged, Rows, StoredMap } from "./rows.js";
+import { preview, shortened, summaryOf } from "./summary.js";
+import { follow, pageOf } from "./tree.js";
+
+/** Characters of a value in a table's cell. */
+const CELL = 300;
+
+/** Answers the inspector's page. Only its last two methods are calls of the object, or store anything. */
+export class Inspector implements Serving<Inspection> {
+  readonly #core: Extension;
+  readonly #rows: Rows;
+
+  constructor(core: Extension) {
+    this.#core = core;
+    this.#rows = new Rows(core.store);
+  }
+
+  async overview(): Promise<Overview> {
+    const core = this.#core;
+    const stored = (await this.#rows.names()) ?? new Set<string>();
+    const fields: FieldInfo[] = [];
+    for (const name of new Set([...stored, ...core.visibleFields.map((field) => field.name)])) {
+      fields.push({ name, stored: stored.has(name), ...(await this.#describe(name)) });
+    }
+    const problem = core.broken?.error ?? core.notCreated;
+    return {
+      className: core.className,
+      id: `${core.ctx.id}`,
+      sqlite: core.hasSqlite,
+      problem: problem === undefined ? problem : messageOf(problem),
+      migrated: (await this.#rows.meta())?.migrated,
+      alarm: await core.getAlarm(),
+      fields,
+      fieldLimit: LIMITS.fieldBytes,
+      tables: this.#tables().map(({ name, sql }) => ({ name, sql })),
+      hasJobs: this.#scheduler() !== undefined,
+      isRoom: this.#isRoom(),
+    };
+  }
+
+  async #describe(name: string): Promise<Omit<FieldInfo, "name" | "stored">> {
+    try {
+      const value = await this.#field(name);
+      const summary = summaryOf(value);
+      if (value instanceof StoredMap) return summary;
+      const row = await this.#rows.get(fieldKey(name));
+      const bytes = isMarked(row) && "size" in row ? row.size : record(value, [], Infinity);
+      return { ...summary, bytes };
+    } catch (error) {
+      return { type: "unreadable", text: messageOf(error), opens: false };
+    }
+  }
+
+  #visible(name: string): Field | undefined {
+    return this.#core.visibleFields.find((field) => field.name === name);
+  }
+
+  /** What storage has of a field, or else its default. Nothing else of the object is ever shown. */
+  async #field(name: string): Promise<unknown> {
+    if ((await this.#rows.names())?.has(name)) return await this.#rows.field(name);
+    const field = this.#visible(name);
+    if (!field) throw fault("NOT_FOUND", `${this.#core.className} has no field ${name}.`);
+    const value = field.read();
+    return value instanceof HyperMap ? new Map(value[SHELF].entriesInMemory()) : value;
+  }
+
+  async #valueAt(root: Root): Promise<unknown> {
+    if ("key" in root) return isLibraryKey(root.key) ? undefined : await this.#rows.get(root.key);
+    const { field, entry } = root;
+    const value = await this.#field(field);
+    if (entry === undefined || !(value instanceof StoredMap)) return value;
+    const { value: found } = await this.#rows.entries(field, value, { prefix: entry }).next();
+    return found?.find(([key]: [string]) => key === entry)?.[1];
+  }
+
+  async children({ root, path, ...paging }: Input<"children">): Promise<Page<Child>> {
+    const rows = this.#rows;
+    return await pageOf(rows, await follow(rows, await this.#valueAt(root), path), paging);
+  }
+
+  async entries({ field, after, search = "" }: Input<"entries">): Promise<Page<Keyed>> {
+    const map = await this.#field(field);
+    if (!(map instanceof StoredMap)) throw fault("NOT_FOUND", `${field} is no longer a HyperMap.`);
+    return await firstPage(this.#rows.entries(field, map, { prefix: search, start: after }));
+  }
+
+  keys({ after, search = "" }: Paging): Promise<Page<Keyed>> {
+    return firstPage(this.#rows.userKeys({ prefix: search, start: after }));
+  }
+
+  #tables(): SchemaItem[] {
+    const { sqlite, sql } = this.#core.store;
+    const schema = sqlite ? schemaOf(native(sql).exec) : [];
+    return schema.filter((item) => item.kind === "table" && contentsOf(item) !== "none");
+  }
+
+  rows({ table, after, search }: Input<"rows">): Output<"rows"> {
+    const item = this.#tables().find(({ name }) => name === table);
+    if (!item) throw fault("NOT_FOUND", `There is no table ${table}.`);
+    const { exec } = native(this.#core.store.sql);
+    const selection = { after: after ? JSON.parse(after) : undefined, search, limit: PAGE_ROWS };
+    const { names, rows, next } = select(exec, layoutOf(exec, item), selection);
+    return {
+      columns: [...names],
+      rows: rows.map((row) => row.map(shown)),
+      next: JSON.stringify(next),
+    };
+  }
+
+  #scheduler(): Scheduler | undefined {
+    const core = this.#core;
+    const plugin = core.isLoaded ? core.plugins.find(({ alarm }) => alarm) : undefined;
+    return plugin?.handles?.[0] as Scheduler | undefined;
+  }
+
+  jobs({ after = "0", search }: Paging): Page<JobInfo> {
+    const scheduler = this.#scheduler();
+    const limit = Number(after) + PAGE_ROWS + 1;
+    const found = this.#core.read(() =>
+      search ? scheduler?.get(search) : scheduler?.list({ limit }),
+    );
+    return sliced([found ?? []].flat(), after, ({ name, method, args, when, next, failures }) => ({
+      name,
+      call: `${method}(${preview(args, CELL).slice(1, -1)})`,
+      when: preview(when, CELL).slice(1, -1),
+      next: next.getTime(),
+      failures,
+    }));
+  }
+
+  #isRoom(): boolean {
+    return this.#core.isInternal("getConnections");
+  }
+
+  /** A connection's URL may hold a token, so it is left out. */
+  connections({ after = "0", search = "" }: Paging): Page<ConnectionInfo> {
+    const room = this.#core.object as { getConnections(): Connection[] };
+    const all = this.#isRoom() ? this.#core.read(() => room.getConnections()) : [];
+    const found = all.filter(({ id }) => id.includes(search));
+    const page = sliced(found, after, ({ id, tags, state, subscriptions }) => ({
+      id,
+      tags: tags.join(", "),
+      state: preview(state, CELL),
+      topics: shortened(subscriptions.map(({ topic }) => topic).join(", "), CELL),
+    }));
+    return { ...page, total: found.length };
+  }
+
+  async fieldText({ field }: Input<"fieldText">): Promise<string | null> {
+    const value = await this.#field(field);
+    if (value instanceof Paged || value instanceof StoredMap) return null;
+    return JSON.stringify(JSON.parse(stringify(value)), null, 2);
+  }
+
+  setField({ field, text }: Input<"setField">): Promise<null> {
+    const value = parseTyped(text);
+    return this.#call(() => {
+      if (!this.#visible(field)) throw fault("NOT_FOUND", `${field} is no stored field.`);
+      this.#core.perform(["set", field, [value]]);
+      return null;
+    });
+  }
+
+  cancelJob({ name }: Input<"cancelJob">): Promise<boolean> {
+    return this.#call(() => this.#scheduler()?.cancel(name) ?? false);
+  }
+
+  #call<T>(work: () => T): Promise<T> {
+    return this.#core.run({ origin: "outside", admission: "in order", work }) as Promise<T>;
+  }
+}
+
+async function firstPage(source: AsyncGenerator<[string, unknown][]>): Promise<Page<Keyed>> {
+  const rows: Keyed[] = [];
+  for await (const some of source) {
+    for (const [key, value] of some) {
+      if (rows.length === PAGE_ROWS) return { rows, next: key };
+      rows.push({ key, ...summaryOf(value) });
+    }
+  }
+  return { rows, next: undefined };
+}
+
+function sliced<T, Row>(all: T[], after: string, rowOf: (item: T) => Row): Page<Row> {
+  const end = Number(after) + PAGE_ROWS;
+  return {
+    rows: all.slice(Number(after), end).map(rowOf),
+    next: all.length > end ? `${end}` : undefined,
+  };
+}
+
+/** As SQL would spell it. */
+function shown(cell: Cell): string {
+  if (typeof cell === "string") return `'${shortened(cell, CELL)}'`;
+  if (typeof cell !== "object" || cell === null) return `${cell ?? "NULL"}`;
+  const [[tag, text]] = Object.entries(cell) as [[string, string]];
+  if (tag === "$BigInt") return text;
+  if (tag === "$real") return /^-?\d+$/.test(text) ? `${text}.0` : text;
+  return `x'${shortened(Uint8Array.fromBase64(text.slice(0, CELL)).toHex(), 64)}'`;
+}

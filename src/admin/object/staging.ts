@@ -1,0 +1,78 @@
+import { fault } from "../../error.js";
+import type { Backend } from "../../storage/backend.js";
+import { PREFIX } from "../../storage/layout.js";
+import { ADMIN_LIMITS } from "../limits.js";
+
+/** The key of the import's record, and the start of the keys of its pieces. */
+export const STAGING: string = `${PREFIX}import`;
+
+const PIECE_BYTES = 1024 * 1024;
+
+export interface ImportRecord {
+  readonly id: string;
+  readonly replace: boolean;
+  /** When a piece was last added. */
+  readonly at: number;
+  readonly pieces: number;
+  /** The object has its data. The record stays, in case that answer is lost. */
+  readonly done?: true;
+}
+
+/** The file of the one import that is under way, in rows that nothing else reads. */
+export class Staging {
+  readonly #backend: Backend;
+
+  constructor(backend: Backend) {
+    this.#backend = backend;
+  }
+
+  get record(): ImportRecord | undefined {
+    return this.#backend.get(STAGING) as ImportRecord | undefined;
+  }
+
+  /** Deletes every piece, and puts `next` in the place of the record. */
+  reset(next?: ImportRecord): void {
+    const rows = new Map<string, unknown>([[STAGING, next]]);
+    for (let at = this.record?.pieces ?? 0; at-- > 0; ) rows.set(keyOf(at), undefined);
+    this.#backend.write({ drops: [], rows });
+  }
+
+  deleteIfAbandoned(): void {
+    if (Date.now() - (this.record?.at ?? Infinity) > ADMIN_LIMITS.stagingMs) this.reset();
+  }
+
+  /** The record of this import. Throws if it is no longer the one under way. */
+  require(id: string): ImportRecord {
+    const { record } = this;
+    if (record?.id === id && !record.done) return record;
+    throw fault(
+      "ROLLED_BACK",
+      "The import changed nothing: another has begun, the object was emptied, or it stood still too long.",
+    );
+  }
+
+  add(id: string, bytes: Uint8Array): void {
+    const record = this.require(id);
+    const rows = new Map<string, unknown>();
+    let { pieces } = record;
+    for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+      rows.set(keyOf(pieces++), bytes.slice(at, at + PIECE_BYTES));
+    }
+    rows.set(STAGING, { ...record, pieces, at: Date.now() });
+    this.#backend.write({ drops: [], rows });
+  }
+
+  *text({ pieces }: ImportRecord): Generator<string> {
+    const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+    for (let at = 0; at < pieces; at++) {
+      const piece = this.#backend.get(keyOf(at));
+      if (!(piece instanceof Uint8Array))
+        throw fault("DAMAGED", "A staged part of the import is missing.");
+      yield decoder.decode(piece, { stream: true });
+    }
+  }
+}
+
+function keyOf(piece: number): string {
+  return `${STAGING}:${piece}`;
+}

@@ -1,0 +1,98 @@
+import { fault } from "../../error.js";
+import { KIND } from "../../storage/layout.js";
+import { ARRAY, type Kind, kindNamed, type Piece } from "../../values/kinds.js";
+import { type Child, PAGE_ROWS, type Page, type Paging } from "../api.js";
+import { kindOfStored } from "../format/notation.js";
+import { Paged, type Rows } from "./rows.js";
+import { firstItem, isKeyed, keyLabel, SHORT, shortened, summaryOf } from "./summary.js";
+
+const LINE_BYTES = 32;
+
+/** A line of long text or of bytes, to show as it is. */
+class Stretch {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+}
+
+type Labelled = [label: string, value: unknown];
+
+/** The value that a path of children's indexes leads to. */
+export async function follow(rows: Rows, root: unknown, path: readonly number[]): Promise<unknown> {
+  let value = root;
+  for (const step of path) {
+    let [left, found]: [number, Labelled | undefined] = [step, undefined];
+    for await (const some of childrenOf(rows, value)) {
+      found = some[left];
+      left -= some.length;
+      if (found) break;
+    }
+    if (!found) throw fault("NOT_FOUND", "That value is no longer there. Open the object again.");
+    [, value] = found;
+  }
+  return value;
+}
+
+/** One page of a value's children. A search finds an index, or the keys that contain it. */
+export async function pageOf(rows: Rows, value: unknown, paging: Paging): Promise<Page<Child>> {
+  const { after = "0", search } = paging;
+  const isWanted = (label: string): boolean =>
+    !search || (isKeyed(kindOfNode(value)) ? label.includes(search) : label === search.trim());
+  const countsAll = after === "0" && !search;
+  const page: Page<Child> = { rows: [], next: undefined };
+  let count = 0;
+  for await (const some of childrenOf(rows, value)) {
+    for (const [label, child] of some) {
+      const index = count++;
+      if (index < Number(after) || page.next || !isWanted(label)) continue;
+      if (page.rows.length === PAGE_ROWS) page.next = `${index}`;
+      else {
+        const summary =
+          child instanceof Stretch
+            ? { type: "", text: child.text, opens: false }
+            : summaryOf(child);
+        page.rows.push({ ...summary, label: shortened(label), index });
+      }
+    }
+    if (page.next && !countsAll) break;
+  }
+  return countsAll ? { ...page, total: count } : page;
+}
+
+function kindOfNode(value: unknown): Kind {
+  return (value instanceof Paged ? kindNamed(value.index[KIND]) : kindOfStored(value)) ?? ARRAY;
+}
+
+async function* childrenOf(rows: Rows, value: unknown): AsyncGenerator<Labelled[]> {
+  const kind = kindOfNode(value);
+  const isText = kind.name === "String" || kind.name === "BigInt";
+  const parts =
+    value instanceof Paged ? rows.parts(value) : [kindOfStored(value)?.items(value) ?? []];
+  let at = 0;
+  let key: unknown;
+  for await (const part of parts) {
+    const children: Labelled[] = [];
+    for (const item of part instanceof Paged ? [part] : part) {
+      if (isText || kind.binary) {
+        const whole = item as string | Piece;
+        const step = isText ? SHORT : LINE_BYTES;
+        for (let from = 0; from < whole.length; from += step) {
+          const line = whole.slice(from, from + step);
+          children.push([
+            `${at + from}`,
+            new Stretch(typeof line === "string" ? line : line.toHex()),
+          ]);
+        }
+        at += whole.length;
+        continue;
+      }
+      const place = at++ - firstItem(kind);
+      if (!isKeyed(kind)) children.push([kind.keeps?.[place] ?? `${place}`, item]);
+      else if (place % 2 === 0) key = item;
+      else if (place > 0) children.push([keyLabel(key), item]);
+    }
+    yield children;
+  }
+}

@@ -1,0 +1,193 @@
+import { fault, HyperError, messageOf } from "../error.js";
+import { readJson } from "../http/body.js";
+import { errorResponse } from "../object/extension.js";
+import { HyperNamespaceProxy, type NamespaceLike } from "../stub/namespace.js";
+import { type Inspection, PAGE_HEADER } from "./api.js";
+import { exportObject } from "./export.js";
+import { importObject } from "./import.js";
+import { PAGE_FILES, SAFE_HEADERS } from "./page-files.js";
+import { type AdminStub, Remote } from "./remote.js";
+
+/** What a request to the inspector wants. */
+export interface AdminAccess<Name extends string = string> {
+  /** It would set a field, cancel a job or import. */
+  write: boolean;
+  /** Absent for the page itself. */
+  namespace?: Name;
+  /** The object's name or id, if it is about one. */
+  name?: string;
+  id?: string;
+}
+
+export interface RouteAdminOptions<Name extends string = string> {
+  /**
+   * Runs for every request, before any object wakes. `true` alone lets it through. A Response, such as
+   * a challenge to sign in, is sent in its place.
+   */
+  authorize(
+    request: Request,
+    access: AdminAccess<Name>,
+  ): boolean | Response | Promise<boolean | Response>;
+  /** The start of the path, in place of `admin`. */
+  prefix?: string;
+  /** Names to offer, since the platform cannot list objects. `search` is what has been typed so far. */
+  list?(namespace: Name, search: string): Iterable<string> | Promise<Iterable<string>>;
+}
+
+/** Whether each operation writes. */
+const WRITES: Record<keyof Inspection | "namespaces" | "names" | "export" | "import", boolean> = {
+  namespaces: false,
+  names: false,
+  overview: false,
+  children: false,
+  entries: false,
+  keys: false,
+  rows: false,
+  jobs: false,
+  connections: false,
+  fieldText: false,
+  export: false,
+  setField: true,
+  cancelJob: true,
+  import: true,
+};
+
+type Op = keyof typeof WRITES;
+
+const MOST_NAMES = 200;
+const BODY_BYTES = 4 * 1024 * 1024;
+
+/**
+ * Serves the inspector under `/admin/` for the listed namespaces, and gives null for any other path.
+ * Their classes must call `enableAdmin`.
+ *
+ * @example
+ * const response = await routeAdmin(request, { carts: env.CART }, { authorize: isStaff });
+ */
+export async function routeAdmin<Name extends string>(
+  request: Request,
+  namespaces: Readonly<Record<Name, NamespaceLike>>,
+  options: RouteAdminOptions<NoInfer<Name>>,
+): Promise<Response | null> {
+  if (typeof options?.authorize !== "function") {
+    throw fault("BAD_CONFIG", "routeAdmin needs authorize: a function that says who may use it.");
+  }
+  const url = new URL(request.url);
+  const base = `/${options.prefix ?? "admin"}/`.replace(/\/+/g, "/");
+  if (!`${url.pathname}/`.startsWith(base)) return null;
+  const path = url.pathname.slice(base.length);
+  const op = /^api\/(\w+)$/.exec(path)?.[1];
+  const isApi = op !== undefined && Object.hasOwn(WRITES, op);
+  const access = isApi ? accessOf<Name>(op as Op, url.searchParams) : { write: false };
+
+  let response: Response;
+  try {
+    if (isApi) checkOwnPage(request, url);
+    const verdict = await options.authorize(request, { ...access });
+    if (verdict instanceof Response) return verdict;
+    if (verdict !== true)
+      throw fault("FORBIDDEN", `You may not ${access.write ? "change" : "see"} this.`);
+    if (isApi) response = await serveApi(request, op as Op, access, namespaces, options);
+    else response = url.pathname.startsWith(base) ? pageFile(path) : redirectTo(base);
+  } catch (error) {
+    if (!(error instanceof HyperError)) throw error;
+    response = errorResponse(error);
+  }
+  for (const [name, value] of Object.entries(SAFE_HEADERS)) response.headers.set(name, value);
+  return response;
+}
+
+function accessOf<Name extends string>(op: Op, query: URLSearchParams): AdminAccess<Name> {
+  const [namespace, name, id] = ["namespace", "name", "id"].map((key) => query.get(key));
+  // `authorize` must not be shown one object while another is opened.
+  const object = name === null ? id !== null && { id } : { name };
+  return {
+    write: WRITES[op],
+    ...(namespace !== null && { namespace }),
+    ...object,
+  } as AdminAccess<Name>;
+}
+
+/** Even a read wakes an object, so no other page may ask for anything, with the user's cookies. */
+function checkOwnPage({ method, headers }: Request, url: URL): void {
+  const origin = headers.get("Origin");
+  // Behind a tunnel, a page on https reaches a Worker that sees http.
+  const isOwn = origin === null || origin === url.origin || origin === `https://${url.host}`;
+  if (!isOwn || method !== "POST" || !headers.has(PAGE_HEADER)) {
+    throw fault(
+      "FORBIDDEN",
+      `Only the inspector's own page may ask this: as a POST with the header ${PAGE_HEADER}.`,
+    );
+  }
+}
+
+function pageFile(path: string): Response {
+  const [type, body] = PAGE_FILES.get(path) ?? [];
+  if (!type) throw fault("NOT_FOUND", "Not found");
+  return new Response(body, { headers: { "Content-Type": `${type}; charset=utf-8` } });
+}
+
+function redirectTo(path: string): Response {
+  return new Response(null, { status: 308, headers: { Location: path } });
+}
+
+async function serveApi<Name extends string>(
+  request: Request,
+  op: Op,
+  access: AdminAccess<Name>,
+  namespaces: Readonly<Record<Name, NamespaceLike>>,
+  { list }: RouteAdminOptions<Name>,
+): Promise<Response> {
+  if (op === "namespaces") return Response.json({ value: Object.keys(namespaces) });
+  const { namespace } = access;
+  if (namespace === undefined || !Object.hasOwn(namespaces, namespace)) {
+    throw fault("NOT_FOUND", `There is no namespace ${namespace}.`);
+  }
+  const query = new URL(request.url).searchParams;
+  if (op === "names") {
+    const names = Iterator.from((await list?.(namespace, query.get("search") ?? "")) ?? []);
+    return Response.json({ value: names.take(MOST_NAMES).toArray() });
+  }
+  const stub = stubOf(namespaces[namespace], access);
+  if (op === "export") {
+    const headers = { "Content-Type": "application/jsonl; charset=utf-8" };
+    return new Response(withFailureAsLine(await exportObject(stub)), { headers });
+  }
+  if (op === "import") {
+    await importObject(stub, request.body ?? "", { replace: query.get("replace") === "true" });
+    return Response.json({ value: null });
+  }
+  const input = Object(await readJson(request, BODY_BYTES));
+  return Response.json({ value: await new Remote(stub).ask(op, input) });
+}
+
+function stubOf(namespace: NamespaceLike, { name, id }: AdminAccess): AdminStub {
+  const objects = new HyperNamespaceProxy(namespace);
+  if (name) return objects.getByName(name);
+  try {
+    return objects.getByString(id?.trim().toLowerCase() ?? "");
+  } catch (cause) {
+    throw fault("BAD_REQUEST", "Give a name, or an id of this namespace: 64 hexadecimal digits.", {
+      cause,
+    });
+  }
+}
+
+/** A download that breaks off cannot say why. No import takes a file that ends with this line. */
+function withFailureAsLine(file: ReadableStream<Uint8Array>): ReadableStream<Uint8Array> {
+  const reader = file.getReader();
+  return new ReadableStream({
+    async pull(controller) {
+      try {
+        const { done, value } = await reader.read();
+        if (done) controller.close();
+        else controller.enqueue(value);
+      } catch (error) {
+        const line = JSON.stringify({ type: "error", message: messageOf(error) });
+        controller.enqueue(new TextEncoder().encode(`\n${line}\n`));
+        controller.close();
+      }
+    },
+    cancel: (reason) => reader.cancel(reason),
+  });
+}
