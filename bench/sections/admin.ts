@@ -5,15 +5,15 @@ import { type Runtime, withRuntime } from "../runtime.ts";
 const SIZES = [100_000, 1_000_000];
 const STEP = 10_000;
 
-/** The middle one of three times, in milliseconds. */
-async function timeOf(work: (round: number) => Promise<unknown>): Promise<number> {
+/** The median time, in milliseconds. */
+async function timeOf(work: (round: number) => Promise<unknown>, rounds = 3): Promise<number> {
   const times: number[] = [];
-  for (let round = 0; round < 3; round++) {
+  for (let round = 0; round < rounds; round++) {
     const start = performance.now();
     await work(round);
     times.push(performance.now() - start);
   }
-  return times.sort((a, b) => a - b)[1];
+  return times.sort((a, b) => a - b)[rounds >> 1];
 }
 
 async function fill(runtime: Runtime, name: string, method: string, size: number): Promise<void> {
@@ -24,18 +24,19 @@ async function fill(runtime: Runtime, name: string, method: string, size: number
 async function move(runtime: Runtime, method: string, size: number): Promise<number[]> {
   const name = `${method}-${size}`;
   await fill(runtime, name, method, size);
+  const rounds = size === SIZES[0] ? 3 : 1;
   let body = new ArrayBuffer(0);
   const out = await timeOf(async () => {
     body = await (await fetch(`${runtime.url}/export/${name}`)).arrayBuffer();
-  });
+  }, rounds);
   const back = await timeOf(async (round) => {
     const response = await fetch(`${runtime.url}/import/${name}-${round}`, {
       method: "POST",
       body,
     });
     assert.equal(response.status, 200);
-  });
-  assert.equal(await runtime.call("Archive", `${name}-2`, "count"), size);
+  }, rounds);
+  assert.equal(await runtime.call("Archive", `${name}-0`, "count"), size);
   return [body.byteLength, out, back];
 }
 

@@ -6,8 +6,8 @@ export const ADMIN_LIMITS = Object.freeze({
   openExports: 2,
   /** Characters in one line, which is one row or one key. */
   lineLength: 16 * 1024 * 1024,
-  /** Lines in an import, each of which is about one row. */
-  importRows: 2_000_000,
+  /** Lines in an import, each about one row. Its transaction must end within the platform's 30 s. */
+  importRows: 1_100_000,
   importBytes: 512 * 1024 * 1024,
   /** What an import has staged is deleted when nothing has been added to it for this long. */
   stagingMs: 60 * 60 * 1000,

@@ -7,7 +7,7 @@ export function isUpgrade(request: Request): boolean {
   return request.headers.get("Upgrade")?.toLowerCase() === "websocket";
 }
 
-export function queryOf(request: Request, name: string): string | null {
+function queryOf(request: Request, name: string): string | null {
   return new URL(request.url).searchParams.get(name);
 }
 

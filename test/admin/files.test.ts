@@ -2,6 +2,8 @@ import fc from "fast-check";
 import { HyperError } from "hyper-durable";
 import { importObject } from "hyper-durable/admin";
 import { describe, expect, it } from "vitest";
+import versionOne from "../releases/fixtures/export-1.jsonl?raw";
+import { sendable } from "../releases/values.js";
 import { failure } from "../support/objects.js";
 import { exactly, records, spawnOpen } from "../support/open.js";
 import { Bare, bodyOf, HEADER, linesOf, Money, Shop, sealed, textOf } from "./support.js";
@@ -73,8 +75,8 @@ it.each([
   ],
   [
     "too many rows",
-    (text) => text.replace("\n", "\n1".repeat(2_000_001)),
-    /more than 2000000 rows/,
+    (text) => text.replace("\n", "\n1".repeat(1_100_001)),
+    /more than 1100000 rows/,
   ],
 ])("refuses a file with %s, and changes nothing", async (_, damaged, message) => {
   const [text, to] = [await sample(), spawnOpen(Shop)];
@@ -83,6 +85,29 @@ it.each([
   const error = await failure(importObject(to.stub, damaged(text), { replace: true }));
   expect(error.message).toMatch(message);
   expect(await to.rows()).toEqual(before);
+});
+
+it("opens a file of version 1, whole", async () => {
+  class Store extends Shop {
+    static migrations = [{ id: 1, description: "It has had this", sql: "no SQL at all" }];
+  }
+  const to = spawnOpen(Store);
+  await importObject(to.stub, versionOne);
+  const read = ({ values, rare, users, jobs, storage }) =>
+    exactly([
+      values,
+      rare.slice(0, 3),
+      rare[3].cents,
+      users,
+      jobs.get("later").args[0].cents,
+      storage.kv.get("own"),
+    ]);
+  const users = new Map([["ann", { at: new Date(5) }]]);
+  expect(await to.woken(read)).toBe(
+    exactly([sendable(), [[1, , 3], /a+/g, { $ref: 1 }], 5n, users, 1, 1]),
+  );
+  const ofSql = (text) => linesOf(text).filter(({ table, sql }) => table ?? sql);
+  expect(ofSql(await textOf(to.stub))).toEqual(ofSql(versionOne));
 });
 
 it("says on which line, and where, a value is wrong", async () => {

@@ -5,7 +5,7 @@ import { type Packed, unpack } from "../../values/pack.js";
 import { storableKind } from "../../values/storable.js";
 
 // Any storable value as JSON that a person can read. What JSON lacks is `{ "$<kind>": … }`.
-// docs/backups.md describes it, and later releases must read it.
+// docs/export-format.md describes it, and later releases must read it.
 
 /** A stored instance that is not built, so that reading it needs no class. */
 class StoredInstance {

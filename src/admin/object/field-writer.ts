@@ -49,7 +49,8 @@ export class FieldWriter {
   #begin(name: string): void {
     this.end();
     checkKey("a field's name", name);
-    if (name.startsWith(PREFIX) && name !== JOBS) throw new TypeError(`${name} is a reserved name`);
+    if (name.startsWith(PREFIX) && name !== JOBS)
+      throw new TypeError(`no field may be named ${name}`);
     if (this.names.has(name)) throw new TypeError(`the field ${name} is there twice`);
     this.names.add(name);
     this.#current = name;
