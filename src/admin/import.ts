@@ -1,6 +1,6 @@
 import { fault, type HyperError, messageOf } from "../error.js";
 import { readFile } from "./format/reader.js";
-import { IMPORTED } from "./protocol.js";
+import { IMPORTED, UNLOCKING } from "./protocol.js";
 import { type AdminStub, Remote } from "./remote.js";
 
 export interface ImportOptions {
@@ -65,7 +65,13 @@ function streamOf(file: Parameters<typeof importObject>[1]): ReadableStream {
 }
 
 async function finish(remote: Remote, id: string): Promise<void> {
-  const cause = await remote.ask("finishImport", { id }).catch((error: HyperError) => error);
+  const attempt = (): Promise<HyperError | undefined> =>
+    remote.ask("finishImport", { id }).then(
+      () => undefined,
+      (error) => error,
+    );
+  let cause = await attempt();
+  if (cause?.message.includes(UNLOCKING)) cause = await attempt();
   if (cause && cause.code !== "PLATFORM") throw cause;
   // This also wakes it, so that `onStart` has run on the new data.
   const isDone = await remote.askSurely("wasImported", { id }).catch(() => undefined);

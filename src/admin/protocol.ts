@@ -10,6 +10,10 @@ export const ADMIN_METHOD = "__hyper:admin";
 /** Starts the reason of the restart that ends an import. The import's id follows. */
 export const IMPORTED = "hyper-durable has restarted this object after the import ";
 
+/** The reason of a restart that an import needs before it can end. */
+export const UNLOCKING =
+  "hyper-durable has restarted this object to close its SQL cursors. Import again.";
+
 /** RPC drops an error's class and properties. */
 export type Answer<T> = { value: T } | { error: WireError };
 

@@ -110,3 +110,13 @@ it("refuses a broken foreign key, and keeps the old tables", async () => {
   );
   expect(await sql("select n from old")).toEqual([[1]]);
 });
+
+it("replaces a table on which the app has left a cursor open", async () => {
+  const [from, to] = [database(), database()];
+  await from.sql("create table t (n); insert into t values (3)");
+  await to.sql("create table t (n); insert into t values (1), (2), (4)");
+  const cursors = [];
+  await to.call((self) => void cursors.push(self.storage.sql.exec("select * from t")));
+  await importObject(to.stub, await exportObject(from.stub), { replace: true });
+  expect([await to.sql("select n from t"), cursors.length]).toEqual([[[3]], 1]);
+});

@@ -4,7 +4,7 @@ import { scan } from "../../storage/backend.js";
 import { META_KEY } from "../../storage/layout.js";
 import { native } from "../../storage/native.js";
 import { type Header, Splitter } from "../format/lines.js";
-import { IMPORTED } from "../protocol.js";
+import { IMPORTED, UNLOCKING } from "../protocol.js";
 import { hasTableRows, SqlRestore } from "../sql/restore.js";
 import { Restore, staysPut } from "./restore.js";
 import { type ImportRecord, STAGING, Staging } from "./staging.js";
@@ -83,31 +83,28 @@ export class Imports {
     const { storage } = core.store;
     return core.alone(async () => {
       const record = this.#staging.require(id);
-      let restore: Restore;
       try {
         core.commitIfPossible();
         if (!record.replace) await this.#refuseIfHasData();
-        restore = storage.transactionSync(() => this.#swap(record));
+        // Unlike `transactionSync`, this covers the alarm.
+        await storage.transaction(() => this.#swap(record));
       } catch (error) {
+        // A cursor that the app has left open keeps any table from being dropped.
+        if (messageOf(error).includes("SQLITE_LOCKED")) {
+          await storage.sync();
+          core.ctx.abort(UNLOCKING);
+        }
         this.cancel(id);
         throw error;
       }
       core.retire(fault("ROLLED_BACK", "An import has replaced this object's data."));
-      // An export that a job made has no alarm, since that was ringing.
-      const needsAlarm = restore.hasJobs && core.plugins.some((plugin) => plugin.alarm);
-      const alarm = restore.alarm ?? (needsAlarm ? Date.now() : null);
-      try {
-        // With no wait since the swap, the platform commits the two as one.
-        await (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));
-        await storage.sync();
-      } catch (error) {
-        core.ctx.abort(`An import could not be stored: ${messageOf(error)}`);
-      }
+      await storage.sync();
       core.ctx.abort(IMPORTED + id);
     });
   }
 
-  #swap(record: ImportRecord): Restore {
+  /** It waits for nothing until its last step. */
+  async #swap(record: ImportRecord): Promise<void> {
     const core = this.#core;
     const sql = new SqlRestore(native(core.store.sql).exec);
     const restore = new Restore(native(core.ctx.storage.kv), sql);
@@ -123,6 +120,10 @@ export class Imports {
     }
     this.#staging.reset({ ...record, pieces: 0, at: Date.now(), done: true });
     core.migrateRows();
-    return restore;
+    // An export that a job made has no alarm, since that was ringing.
+    const needsAlarm = restore.hasJobs && core.plugins.some((plugin) => plugin.alarm);
+    const alarm = restore.alarm ?? (needsAlarm ? Date.now() : null);
+    const { storage } = core.store;
+    await (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));
   }
 }

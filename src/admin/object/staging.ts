@@ -6,7 +6,8 @@ import { ADMIN_LIMITS } from "../limits.js";
 /** The key of the import's record, and the start of the keys of its pieces. */
 export const STAGING: string = `${PREFIX}import`;
 
-const PIECE_BYTES = 1024 * 1024;
+/** SQLite reads a whole row to compare its key, so large ones would slow every row near them. */
+const PIECE_BYTES = 8 * 1024;
 
 export interface ImportRecord {
   readonly id: string;
