@@ -29,7 +29,7 @@ const onKeyValue = () => ({
 it.each([
   ["SQLITE", onSqlite],
   ["KEY_VALUE", onKeyValue],
-])("writes and reads the layout in docs/jobs.md on %s", async (backend, layout) => {
+])("writes and reads the layout in docs/format.md on %s", async (backend, layout) => {
   const writer = spawnWithClock(Agenda, backend);
   await writer.stub.plan("tick", { every: 100 }, "note", "ran");
   const rows = Object.fromEntries(await writer.rows());
@@ -90,4 +90,20 @@ it("touches as many rows to set and run one job among 5,000 as among 100", async
   }
   expect(costs[0]![0]).toBeGreaterThan(0);
   expect(costs[1]).toEqual(costs[0]);
+});
+
+it("goes on running, and setting, a stored job whose zone a new job may not have", async () => {
+  const { stub, onDisk, ringAt, times } = spawnWithClock(Agenda);
+  const when = { cron: "0 9 * * *", tz: "BST" };
+  await onDisk((storage) =>
+    storage.put({ ...onSqlite("a"), [`__hyper:map:a:${key}`]: [{ ...record, when }] }),
+  );
+  await stub.plan("tick", when, "note", "ran");
+  await stub.plan("tokyo", { cron: "0 10 * * *", tz: "JST" }, "note", "right");
+  await ringAt(100);
+  expect(await stub.notes).toEqual(["ran"]);
+  expect(await times()).toEqual([
+    ["tokyo", HOUR],
+    ["tick", 3 * HOUR],
+  ]);
 });
