@@ -1,4 +1,4 @@
-import { useMemo, useRef, useSyncExternalStore } from "react";
+import { useMemo, useSyncExternalStore } from "react";
 import type { RoomState } from "../client/types.js";
 import { fault } from "../error.js";
 import { kindOf } from "../values/kinds.js";
@@ -19,7 +19,8 @@ export function useRoomSelector<Class, Part>(
 ): Part | undefined {
   const ticket = tickets.get(room);
   if (!ticket) throw fault("BAD_CONFIG", "useRoomSelector takes the result of useRoom, whole.");
-  const last = useRef<{ part: Part }>(undefined);
+  // biome-ignore lint/correctness/useExhaustiveDependencies: no part outlives its room
+  const last = useMemo((): { current?: { part: Part } } => ({}), [ticket]);
   const read = useMemo(() => {
     let known: { state: unknown; part: Part } | undefined;
     return (): Part | undefined => {
@@ -32,7 +33,7 @@ export function useRoomSelector<Class, Part>(
       }
       return known.part;
     };
-  }, [ticket, select, isSame]);
+  }, [ticket, last, select, isSame]);
   return useSyncExternalStore(ticket.subscribe, read, () => undefined);
 }
 

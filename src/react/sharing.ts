@@ -21,6 +21,9 @@ export const WAITING: Snapshot = {
   client: undefined,
 };
 
+/** How long a call waits for its component to mount. */
+const MOUNT_MS = 1000;
+
 /** The rooms that are open, by key. Only effects add to it, so on a server it stays empty. */
 const rooms = new Map<string, SharedRoom>();
 
@@ -48,7 +51,6 @@ class SharedRoom {
       for (const listener of [...this.#listeners]) listener();
     });
     rooms.set(key, this);
-    this.#closeIfUnused();
   }
 
   listen(listener: () => void): () => void {
@@ -74,7 +76,8 @@ export class Ticket {
   readonly #key: string | undefined;
   readonly #options: ConnectOptions & { key?: unknown };
   #address: Address | null;
-  #hasLeft = false;
+  #hasJoined = false;
+  readonly #early = new Set<(client: AnyClient) => void>();
 
   constructor(key: string | undefined, address: Address | null, options: ConnectOptions) {
     this.#key = key;
@@ -98,20 +101,31 @@ export class Ticket {
   }
 
   readonly subscribe = (listener: () => void): (() => void) => {
-    this.#hasLeft = false;
-    const stop = this.#open()?.listen(listener);
-    return () => {
-      this.#hasLeft = true;
-      stop?.();
-    };
+    const room = this.#open();
+    if (!room) return () => {};
+    const stop = room.listen(listener);
+    this.#hasJoined = true;
+    for (const start of this.#early) start(room.client);
+    return stop;
   };
 
-  /** A child's effect runs before its parent's, and may make the first call. */
-  client(): AnyClient {
-    const room = this.#hasLeft ? this.#room : this.#open();
-    if (room) return room.client;
-    const why = this.#hasLeft ? "the component has left this room" : "the room's URL is null";
-    throw disconnected(`Not sent: ${why}.`);
+  /** A layout effect, or a child's effect, can call before React subscribes. That call waits. */
+  async withClient(use: (client: AnyClient) => Promise<unknown>): Promise<unknown> {
+    if (this.#key === undefined) throw disconnected("Not sent: the room's URL is null.");
+    const room = this.#room;
+    if (room && this.#hasJoined) return await use(room.client);
+    return await new Promise((resolve, reject) => {
+      const start = (client: AnyClient): void => {
+        this.#early.delete(start);
+        clearTimeout(timer);
+        resolve(use(client));
+      };
+      const timer = setTimeout(() => {
+        this.#early.delete(start);
+        reject(disconnected("Not sent: the component is not mounted."));
+      }, MOUNT_MS);
+      this.#early.add(start);
+    });
   }
 
   #open(): SharedRoom | undefined {

@@ -1,4 +1,4 @@
-import { useEffect, useMemo, useSyncExternalStore } from "react";
+import { useInsertionEffect, useMemo, useSyncExternalStore } from "react";
 import { type Address, socketUrl } from "../client/address.js";
 import { methodsOf } from "../client/methods.js";
 import type { ConnectOptions, RoomClient, RoomState } from "../client/types.js";
@@ -49,7 +49,8 @@ export function useRoom(url: Address | null, options: UseRoomOptions = {}): unkn
   const reader = useMemo(() => new Reader(new Ticket(key, url, options)), [key]);
   const { ticket } = reader;
   const snapshot = useSyncExternalStore(ticket.subscribe, reader.snapshot, () => ON_SERVER);
-  useEffect(() => ticket.setAddress(url));
+  // It runs before any effect can open the room, and also while an Activity hides the component.
+  useInsertionEffect(() => ticket.setAddress(url));
   return useMemo(() => reader.room(snapshot), [reader, snapshot]);
 }
 
@@ -72,7 +73,9 @@ class Reader {
   constructor(ticket: Ticket) {
     this.ticket = ticket;
     const later = (methods: (client: AnyClient) => object): object =>
-      methodsOf(async (name, args) => await Reflect.get(methods(ticket.client()), name)(...args));
+      methodsOf((name, args) =>
+        ticket.withClient(async (client) => await Reflect.get(methods(client), name)(...args)),
+      );
     this.#calls = {
       call: later((client) => client.call),
       optimistic: (update) => later((client) => client.optimistic(update)),
@@ -91,8 +94,11 @@ class Reader {
     const room = { ...this.#calls };
     for (const name of ["state", "status", "error", "client"] as const) {
       const get = (): unknown => {
+        const value = (rendered === ON_SERVER ? rendered : this.ticket.snapshot)[name];
+        // Otherwise a change back to what `#shown` holds would look like no change.
+        if (!this.#read.has(name) && this.#shown?.[name] !== value) this.#shown = undefined;
         this.#read.add(name);
-        return (rendered === ON_SERVER ? rendered : this.ticket.snapshot)[name];
+        return value;
       };
       Object.defineProperty(room, name, { get, enumerable: true });
     }

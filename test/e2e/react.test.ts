@@ -2,7 +2,15 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Window } from "happy-dom";
 import { connect } from "hyper-durable/client";
 import { useRoom, useRoomSelector } from "hyper-durable/react";
-import { createElement as h, StrictMode, useEffect } from "react";
+import {
+  Activity,
+  createElement as h,
+  StrictMode,
+  startTransition,
+  useEffect,
+  useLayoutEffect,
+  useState,
+} from "react";
 import { renderToString } from "react-dom/server";
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from "vitest";
 import { startWorkerd } from "../support/workerd.js";
@@ -49,6 +57,7 @@ function stage() {
     Cards,
     render: (...children) => flushSync(() => root.render(h(StrictMode, null, ...children))),
     renderOnce: (tree) => flushSync(() => root.render(tree)),
+    renderLater: (tree) => startTransition(() => root.render(tree)),
     shows: (text) => until(() => expect(element.textContent).toBe(text)),
   };
 }
@@ -191,4 +200,105 @@ it("gives a refusal as its error", async () => {
   }
   render(h(Refused));
   await shows("closed Sign in undefined");
+});
+
+it("follows a member that a child first reads late, back to its earlier value", async () => {
+  const { renderOnce, shows, options } = stage();
+  const url = newUrl();
+  let client;
+  let expand;
+  function Details({ room }) {
+    const [isOpen, setOpen] = useState(false);
+    expand = () => flushSync(() => setOpen(true));
+    return isOpen && ` ${room.error ? "failed" : "fine"}`;
+  }
+  function Parent() {
+    const room = useRoom<typeof Board>(url, options);
+    client = room.client;
+    return [useRoomSelector(room, ({ cards }) => cards.length), h(Details, { room, key: 1 })];
+  }
+  renderOnce(h(Parent));
+  await shows("0");
+  client.reconnect();
+  expand();
+  await shows("0 fine");
+});
+
+it("keeps no selected part of the room that it has left", async () => {
+  const { render, shows, options } = stage();
+  const [first, second] = [newUrl(), newUrl()];
+  await Promise.all([add(first, "first"), add(second, "second")]);
+  const isSame = (a, b) => a.length === b.length;
+  function Top({ url }) {
+    const room = useRoom<typeof Board>(url, options);
+    return useRoomSelector(room, ({ cards }) => cards, isSame)?.[0].text;
+  }
+  render(h(Top, { url: first }));
+  await shows("first");
+  render(h(Top, { url: second }));
+  await shows("second");
+});
+
+it("takes a call from a layout effect, long before React subscribes", async () => {
+  const { renderLater, shows, options, sockets } = stage();
+  const url = newUrl();
+  function Slow() {
+    const { call, state } = useRoom<typeof Board>(url, options);
+    useLayoutEffect(() => {
+      void call.add("early");
+      for (const end = Date.now() + 20; Date.now() < end; );
+    }, [call]);
+    return state?.cards.length;
+  }
+  renderLater(h(Slow));
+  await shows("1");
+  expect(sockets).toHaveLength(1);
+});
+
+it("comes back from a hidden Activity with the latest URL, and takes a child's call", async () => {
+  const { renderOnce, shows, options, sockets } = stage();
+  const url = newUrl();
+  function Child({ call }) {
+    useEffect(() => void call.add("shown"), [call]);
+    return null;
+  }
+  function Parent({ token }) {
+    const room = useRoom<typeof Board>(() => `${url}?token=${token}`, { ...options, key: url });
+    return [room.state?.cards.length, h(Child, { call: room.call, key: 1 })];
+  }
+  const show = (mode, token) => renderOnce(h(Activity, { mode } as any, h(Parent, { token })));
+  show("visible", 1);
+  await shows("1");
+  show("hidden", 1);
+  await until(() => expect(sockets[0].readyState).toBeGreaterThan(WebSocket.OPEN));
+  show("visible", 2);
+  await until(() => expect(sockets).toHaveLength(2));
+  expect(new URL(sockets[1].url).searchParams.get("token")).toBe("2");
+  await shows("2");
+});
+
+it("catches up with what changed while an Activity hid it", async () => {
+  const { renderOnce, shows, Cards } = stage();
+  const url = newUrl();
+  const [always, sometimes] = [h(Cards, { url, key: 1 }), h(Cards, { url })];
+  const show = (mode) => renderOnce([always, h(Activity, { mode, key: 2 } as any, sometimes)]);
+  show("visible");
+  await shows("open ;open ;");
+  show("hidden");
+  await add(url, "a");
+  await shows("open a;");
+  show("visible");
+  await shows("open a;open a;");
+});
+
+it("keeps the identity of each method, so that an effect may depend on one", () => {
+  const { renderOnce } = stage();
+  const methods = new Set();
+  function Adder() {
+    methods.add(useRoom<typeof Board>(null).call.add);
+    return null;
+  }
+  renderOnce(h(Adder));
+  renderOnce(h(Adder));
+  expect(methods.size).toBe(1);
 });
