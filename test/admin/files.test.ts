@@ -106,7 +106,7 @@ it("opens a file of version 1, whole", async () => {
   expect(await to.woken(read)).toBe(
     exactly([sendable(), [[1, , 3], /a+/g, { $ref: 1 }], 5n, users, 1, 1]),
   );
-  const ofSql = (text) => linesOf(text).filter(({ table, sql }) => table ?? sql);
+  const ofSql = (text) => new Set(linesOf(text).filter(({ table, sql }) => table ?? sql));
   expect(ofSql(await textOf(to.stub))).toEqual(ofSql(versionOne));
 });
 

@@ -1,5 +1,8 @@
 import { exportObject, importObject } from "hyper-durable/admin";
 import { expect, it } from "vitest";
+import { sqlLines } from "../../src/admin/sql/dump.js";
+import { SqlRestore } from "../../src/admin/sql/restore.js";
+import { native } from "../../src/storage/native.js";
 import { failure } from "../support/objects.js";
 import { spawnOpen } from "../support/open.js";
 import { Bare, bodyOf, HEADER, sealed, textOf } from "./support.js";
@@ -119,4 +122,130 @@ it("replaces a table on which the app has left a cursor open", async () => {
   await to.call((self) => void cursors.push(self.storage.sql.exec("select * from t")));
   await importObject(to.stub, await exportObject(from.stub), { replace: true });
   expect([await to.sql("select n from t"), cursors.length]).toEqual([[[3]], 1]);
+});
+
+const upTo = (count) =>
+  `with recursive n(i) as (select 1 union all select i + 1 from n where i < ${count})`;
+
+it("keeps a table with as many columns as the platform allows", async () => {
+  const names = Array.from({ length: 100 }, (_, at) => `c${at}`);
+  await copied(
+    `create table wide (${names}); ${upTo(40)} insert into wide select ${names.map((_, at) => `i + ${at}`)} from n;
+     delete from wide where rowid = 2; update wide set rowid = 9007199254740995 where rowid = 3`,
+    "select * from wide",
+    "select cast(rowid as text), c99 from wide",
+  );
+});
+
+it("keeps tables that are only named like a full-text index's own", async () => {
+  await copied(
+    `create table posts_content (id integer primary key, text); insert into posts_content values (3, 'a pond');
+     create table posts_docsize (n); insert into posts_docsize values (1);
+     create virtual table posts using fts5(text, content=posts_content, content_rowid=id, columnsize=0);
+     insert into posts (posts) values ('rebuild')`,
+    "select * from posts_content",
+    "select * from posts_docsize",
+    "select rowid from posts('pond')",
+  );
+});
+
+it("keeps tables that are only named like the platform's", async () => {
+  await copied(
+    "create table t (n); create table __miniflare_notes (n); insert into __miniflare_notes values (1)",
+    "select * from __miniflare_notes",
+  );
+});
+
+it.each(["text, -- No copy\n content=''", "text, /* No copy */ content = ''", "text, cont=[]"])(
+  "names a full-text index that keeps no text, spelled as %j",
+  async (options) => {
+    const { sql, stub } = database();
+    await sql(`create virtual table secret using fts5(${options})`);
+    expect((await failure(exportObject(stub))).message).toMatch(/Cannot export the table secret/);
+  },
+);
+
+it("keeps a trigger on a view, and a view of a table that has gone", async () => {
+  const to = await copied(
+    `create table t (n); create table gone (n); create view v as select n from t;
+     create view stale as select n from gone; drop table gone;
+     create trigger adds instead of insert on v begin insert into t values (new.n); end`,
+  );
+  expect(await to.sql("insert into v values (1); select * from t")).toEqual([[1]]);
+});
+
+it("replaces tables whose foreign keys forbid a delete", async () => {
+  await copied(
+    `create table child (up not null references parent on delete set null);
+     create table parent (id integer primary key); insert into parent values (1); insert into child values (1)`,
+    "select * from child",
+  );
+});
+
+it("replaces a long chain of rows whose deletes cascade", async () => {
+  await copied(
+    `create table t (id integer primary key, up integer references t on delete cascade);
+     ${upTo(2000)} insert into t select i, nullif(i - 1, 0) from n`,
+    "select * from t",
+  );
+});
+
+/** The rows that SQLite reads to export this database, and to import it in its own place. */
+async function rowsRead(setUp: string) {
+  return await database().call((self) => {
+    const { exec } = native(self.storage.sql);
+    const cursors = [];
+    const counted: any = (query, ...values) => {
+      cursors.push(exec(query, ...values));
+      return cursors.at(-1);
+    };
+    exec(setUp);
+    const lines = [...sqlLines(counted)].flat().map((line) => JSON.parse(line));
+    const restore = new SqlRestore(counted);
+    restore.dropAll();
+    for (const line of lines) {
+      if (line.type === "schema") restore.create(line.sql);
+      else restore.insert(line.table, line.rowid, line.values);
+    }
+    restore.finish();
+    restore.end();
+    return cursors.reduce((sum, cursor) => sum + cursor.rowsRead, 0);
+  });
+}
+
+it.each([
+  [
+    "comes before the one that it refers to",
+    (
+      rows,
+    ) => `create table comments (post references posts); create table posts (id integer primary key);
+      ${rows} insert into posts select i from n; ${rows} insert into comments select i from n`,
+  ],
+  [
+    "refers to itself",
+    (rows) => `create table t (id integer primary key, up integer references t);
+      ${rows} insert into t select i, null from n; update t set up = (select max(id) from t)`,
+  ],
+  [
+    "has a key in two directions",
+    (rows) => `create table t (room, at, primary key (room, at desc)) without rowid;
+      ${rows} insert into t select 'a', i from n`,
+  ],
+  [
+    "has a key of two columns",
+    (rows) => `create table t (room text, at integer, primary key (room, at)) without rowid;
+      ${rows} insert into t select 'a', i from n`,
+  ],
+  [
+    "is a spatial index",
+    (rows) =>
+      `create virtual table t using rtree(id, a, b); ${rows} insert into t select i, i, i from n`,
+  ],
+  [
+    "is a full-text index",
+    (rows) => `create virtual table t using fts5(a); ${rows} insert into t select i from n`,
+  ],
+])("reads each row only a few times if a table %s", async (shape, setUp) => {
+  const count = shape.includes("refers") ? 2000 : 30_000;
+  expect((await rowsRead(setUp(upTo(count)))) / count).toBeLessThan(20);
 });

@@ -3,8 +3,10 @@ import { type Cell, cellOf, exactly } from "./cells.js";
 import {
   contentsOf,
   type Exec,
+  isVirtual,
   layoutOf,
   moduleOf,
+  parentsFirst,
   quoted,
   type SchemaItem,
   schemaOf,
@@ -18,9 +20,12 @@ export function* sqlLines(exec: Exec): Generator<string[]> {
   const schema = schemaOf(exec);
   const of = (kind: string): SchemaItem[] => schema.filter((item) => item.kind === kind);
   const lineOf = (item: SchemaItem): string => JSON.stringify({ type: "schema", ...item });
+  const ordinary = of("table").filter((table) => !isVirtual(table));
   // A foreign key may need a unique index.
-  yield [...of("table"), ...of("index"), ...of("view")].map(lineOf);
-  for (const table of of("table")) {
+  yield [...ordinary, ...of("index"), ...of("view")].map(lineOf);
+  // A virtual table locks any table that is named like one of its own, so it comes after their rows.
+  for (const table of [...parentsFirst(exec, schema).tables, ...of("table").filter(isVirtual)]) {
+    if (isVirtual(table)) yield [lineOf(table)];
     try {
       yield* tableLines(exec, table);
     } catch (cause) {

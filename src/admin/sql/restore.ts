@@ -1,7 +1,20 @@
+import { PREFIX } from "../../storage/layout.js";
 import { PLATFORM_TABLE } from "../../storage/store.js";
 import { isObject } from "../../values/kinds.js";
 import { bindingOf } from "./cells.js";
-import { contentsOf, type Exec, type Layout, layoutOf, quoted, schemaOf } from "./schema.js";
+import {
+  contentsOf,
+  type Exec,
+  isVirtual,
+  type Layout,
+  layoutOf,
+  MOST_VALUES,
+  parentsFirst,
+  quoted,
+  type Reference,
+  type SchemaItem,
+  schemaOf,
+} from "./schema.js";
 
 export function hasTableRows(exec: Exec): boolean {
   return schemaOf(exec).some(
@@ -12,10 +25,16 @@ export function hasTableRows(exec: Exec): boolean {
   );
 }
 
+function spareName(): string {
+  return quoted(PREFIX + crypto.randomUUID());
+}
+
 /** Puts the database of an export in the place of the object's. Use it inside a transaction. */
 export class SqlRestore {
   readonly #exec: Exec;
   readonly #layouts = new Map<string, Layout>();
+  /** Those that are there only while rows come in. */
+  #indexes: string[] | undefined;
 
   constructor(exec: Exec) {
     this.#exec = exec;
@@ -26,11 +45,46 @@ export class SqlRestore {
     // A row may come before the one that it refers to.
     exec("pragma defer_foreign_keys = on");
     const schema = schemaOf(exec).reverse();
-    for (const kind of ["trigger", "view", "table"]) {
-      for (const { name } of schema.filter((item) => item.kind === kind)) {
-        exec(`drop ${kind} if exists ${quoted(name)}`);
-      }
-    }
+    const drop = (items: SchemaItem[]): void => {
+      for (const { kind, name } of items) exec(`drop ${kind} if exists ${quoted(name)}`);
+    };
+    drop(schema.filter(({ kind }) => kind === "trigger"));
+    drop(schema.filter((item) => item.kind === "view" || isVirtual(item)));
+    this.#unlockShadows();
+    // A drop deletes each row, with all that its foreign keys ask for.
+    const { tables, loops } = parentsFirst(exec, schema);
+    for (const loop of loops) this.#unlink(loop);
+    this.#index(loops);
+    drop(tables.reverse());
+  }
+
+  /** A table named like a virtual table's own stays locked until a rename has the schema read anew. */
+  #unlockShadows(): void {
+    const exec = this.#exec;
+    if (exec("select 1 from pragma_table_list where type = 'shadow'").toArray().length === 0)
+      return;
+    const [before, after] = [spareName(), spareName()];
+    exec(
+      `create table ${before} (n); alter table ${before} rename to ${after}; drop table ${after}`,
+    );
+  }
+
+  /** A delete that cascades down a chain of rows would pass the platform's limit on depth. */
+  #unlink({ table, columns }: Reference): void {
+    const query = 'select name from pragma_table_xinfo(?) where not (pk or hidden or "notnull")';
+    const optional = this.#exec<{ name: string }>(query, table).toArray();
+    const column = optional.find(({ name }) => columns.includes(name))?.name;
+    if (column === undefined) return;
+    this.#exec(`update or ignore ${quoted(table)} set ${quoted(column)} = null`);
+  }
+
+  /** Without these, SQLite reads a whole table for each row that it could refer to. */
+  #index(loops: readonly Reference[]): string[] {
+    return loops.map(({ table, columns }) => {
+      const name = spareName();
+      this.#exec(`create index ${name} on ${quoted(table)} (${columns.map(quoted)})`);
+      return name;
+    });
   }
 
   create(sql: string): void {
@@ -54,6 +108,7 @@ export class SqlRestore {
   insert(table: string, rowid: unknown, values: unknown): void {
     const layout = this.#layoutOf(table);
     const { columns } = layout;
+    this.#indexes ??= this.#index(parentsFirst(this.#exec, schemaOf(this.#exec)).loops);
     if (!isObject(values) || Object.keys(values).length !== columns.length) {
       throw new TypeError(`its values are not the columns of ${table}`);
     }
@@ -63,11 +118,15 @@ export class SqlRestore {
 
   #insert(table: string, cells: readonly (readonly [column: string, cell: unknown])[]): void {
     const bindings = cells.map(([, cell]) => bindingOf(cell));
+    const marks = bindings.map(([sql]) => sql);
+    const values = bindings.map(([, value]) => value);
+    // The rowid of the widest table is one value too many to bind.
+    if (values.length > MOST_VALUES) marks[0] = `${BigInt(values.shift() as string | number)}`;
     this.#exec(
       // A table may ask to ignore or replace on a conflict, which would lose a row without a word.
       `insert or abort into ${quoted(table)} (${cells.map(([name]) => quoted(name))})
-       values (${bindings.map(([sql]) => sql)})`,
-      ...bindings.map(([, value]) => value),
+       values (${marks})`,
+      ...values,
     );
   }
 
@@ -88,6 +147,7 @@ export class SqlRestore {
   }
 
   finish(): void {
+    for (const name of this.#indexes ?? []) this.#exec(`drop index ${name}`);
     for (const item of schemaOf(this.#exec)) {
       if (item.kind === "table" && contentsOf(item) === "rebuilt") {
         this.#insert(item.name, [[item.name, "rebuild"]]);

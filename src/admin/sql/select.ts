@@ -1,5 +1,5 @@
 import { bindingOf, type Cell, cellOf, exactly } from "./cells.js";
-import { type Exec, type Layout, quoted } from "./schema.js";
+import { type Exec, type Layout, MOST_VALUES, quoted } from "./schema.js";
 
 /** Rows can be large, so a read keeps only about this much. */
 const READ_BYTES = 1024 * 1024;
@@ -20,43 +20,25 @@ export interface Selected {
   readonly next: Cell[] | undefined;
 }
 
+type Condition = readonly [sql: string, ...values: unknown[]];
+
 /** Reads on from a key, since a cursor that stayed open between reads would lock the table. */
 export function select(exec: Exec, layout: Layout, { after, search, limit }: Selection): Selected {
-  const { columns, rowid, key, searched } = layout;
+  const { columns, rowid, key } = layout;
   const names = rowid === undefined ? columns : [rowid, ...columns];
-  const collated = (sql: string, at: number): string =>
-    `${sql} collate ${quoted(key[at]?.collation as string)}`;
-  const conditions = ["1"];
-  const values: unknown[] = [];
-  if (after) {
-    const bindings = after.map(bindingOf);
-    // Without the plus, a cast would make the comparison take the column's text for numbers.
-    const marks = bindings.map(([sql], at) => collated(`+${sql}`, at));
-    conditions.push(`(${key.map(({ name }) => quoted(name))}) > (${marks})`);
-    values.push(...bindings.map(([, value]) => value));
-  }
-  if (search) {
-    const column = quoted(searched.name);
-    conditions.push(
-      searched.isNumber ? `${column} = ?` : `${column} between ? and ? || char(1114111)`,
-    );
-    values.push(...(searched.isNumber ? [search.trim()] : [search, search]));
-  }
-  const cursor = exec(
-    `select ${names.map((name) => exactly(quoted(name)))} from ${quoted(layout.name)}
-     where ${conditions.join(" and ")}
-     order by ${key.map(({ name }, at) => collated(quoted(name), at))} limit cast(? as integer)`,
-    ...values,
-    limit + 1,
-  );
+  const matching = search ? [searchFor(layout, search)] : [];
   const rows: Cell[][] = [];
   let bytes = 0;
   let hasMore = false;
-  for (const row of cursor.raw<SqlStorageValue[]>()) {
-    hasMore = rows.length === limit || bytes > READ_BYTES;
-    if (hasMore) continue;
-    for (const value of row) bytes += value instanceof ArrayBuffer ? value.byteLength : 8;
-    rows.push(row.map(cellOf));
+  for (const range of after ? rangesAfter(layout, after) : [[]]) {
+    if (hasMore) break;
+    const found = read(exec, layout, names, [...range, ...matching], limit - rows.length + 1);
+    for (const row of found) {
+      hasMore = rows.length === limit || bytes > READ_BYTES;
+      if (hasMore) continue;
+      for (const value of row) bytes += value instanceof ArrayBuffer ? value.byteLength : 8;
+      rows.push(row.map(cellOf));
+    }
   }
   const last = rows.at(-1) as Cell[];
   return {
@@ -64,4 +46,54 @@ export function select(exec: Exec, layout: Layout, { after, search, limit }: Sel
     rows,
     next: hasMore ? key.map(({ name }) => last[names.indexOf(name)] as Cell) : undefined,
   };
+}
+
+function searchFor({ searched }: Layout, search: string): Condition {
+  const column = quoted(searched.name);
+  return searched.isNumber
+    ? [`${column} = ?`, search.trim()]
+    : [`${column} between ? and ? || char(1114111)`, search, search];
+}
+
+/** All rows after a key, in order. One comparison would not do for columns that run both ways. */
+function rangesAfter({ key }: Layout, after: readonly Cell[]): Condition[][] {
+  const rangeAt = (last: number): Condition[] =>
+    key.slice(0, last + 1).map(({ name, collation, desc }, at) => {
+      const [sql, value] = bindingOf(after[at]);
+      const operator = at < last ? "=" : desc ? "<" : ">";
+      // Without the plus, a cast would make the comparison take the column's text for numbers.
+      return [`${quoted(name)} ${operator} +${sql} collate ${quoted(collation)}`, value];
+    });
+  return key.map((_, at) => rangeAt(at)).reverse();
+}
+
+function* read(
+  exec: Exec,
+  { name: table, key, rowids }: Layout,
+  names: readonly string[],
+  conditions: readonly Condition[],
+  limit: number,
+): Generator<SqlStorageValue[]> {
+  const order = key.map(
+    ({ name, collation, desc }) =>
+      `${quoted(name)} collate ${quoted(collation)} ${desc ? "desc" : "asc"}`,
+  );
+  let choice = `where ${["1", ...conditions.map(([sql]) => sql)].join(" and ")}
+    order by ${order} limit cast(? as integer)`;
+  if (rowids) {
+    const id = quoted(key[0]?.name as string);
+    const ids = `select ${id} from (select rowid as ${id} from ${quoted(rowids)}) ${choice}`;
+    choice = `where ${id} in (${ids}) order by ${order}`;
+  }
+  const query = (some: readonly string[]): IterableIterator<SqlStorageValue[]> =>
+    exec(
+      `select ${some.map((name) => exactly(quoted(name)))} from ${quoted(table)} ${choice}`,
+      ...conditions.flatMap(([, ...values]) => values),
+      limit,
+    ).raw();
+  // The rowid of the widest table is one value too many for a query.
+  const apart = names.length > MOST_VALUES ? 1 : 0;
+  const firsts = apart ? [...query(names.slice(0, apart))] : [];
+  for (const row of query(names.slice(apart)))
+    yield apart ? (firsts.shift() ?? []).concat(row) : row;
 }
