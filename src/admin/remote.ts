@@ -42,10 +42,13 @@ export class Remote {
   }
 
   /** `ask`, for what may be asked twice. A stub that was kept may find only now that it is broken. */
-  askSurely<Op extends keyof Operations>(op: Op, input: Input<Op>): Promise<Output<Op>> {
-    return this.ask(op, input).catch((error) =>
-      this.#link && isRetryable(error) ? this.ask(op, input) : Promise.reject(error),
-    );
+  async askSurely<Op extends keyof Operations>(op: Op, input: Input<Op>): Promise<Output<Op>> {
+    try {
+      return await this.ask(op, input);
+    } catch (error) {
+      if (!this.#link || !isRetryable(error as HyperError)) throw error;
+      return await this.ask(op, input);
+    }
   }
 }
 

@@ -250,6 +250,7 @@ export class Extension {
     store.open();
     const sql = { ...native(store.sql), databaseSize: store.sql.databaseSize };
     const migrations = new Migrations(object.constructor, store, sql);
+    migrations.markIfNew();
     migrations.check();
     if (!migrations.any || (object.onCreate && !store.names)) return;
     migrations.run(loader.storedFields({ store, markAssigned() {} }));

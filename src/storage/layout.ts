@@ -28,6 +28,8 @@ export const JOBS = `${PREFIX}jobs`;
 export const ROOM_NAME = `${PREFIX}room`;
 /** A key that never has a row. Deleting it holds messages back, as any write does. */
 export const HOLD_KEY = `${PREFIX}hold`;
+/** The key of an import's record, and the start of the keys of its pieces. They are not data. */
+export const STAGING = `${PREFIX}import`;
 /** Where `durable-utils` keeps the id of its last migration. */
 export const DURABLE_UTILS_KEY = "__sql_migrations_lastID";
 /** The property that tells an index or a HyperMap's head from a field's own value. */

@@ -8,11 +8,12 @@ import {
   META_KEY,
   type Meta,
   NAMES_KEY,
+  STAGING,
 } from "./layout.js";
 import { native } from "./native.js";
 
 /** The tables of SQLite, of the platform, and of its local simulator. */
-export const PLATFORM_TABLE: RegExp = /^(sqlite_|_cf_|__miniflare)/;
+export const PLATFORM_TABLE: RegExp = /^(sqlite_|_cf_|__miniflare_do_name$)/;
 
 /** What storage has thrown at a write of the library's. */
 const storageErrors = new WeakSet<object>();
@@ -120,9 +121,10 @@ export class Store {
     };
   }
 
-  /** Whether there is no key and no table row. On the key-value back end, ask `hasKeys`. */
+  /** Whether there is no table row, and no key but staging. On the key-value back end, ask `hasKeys`. */
   isEmptyDatabase(): boolean {
-    if (this.backend.list({ limit: 1 }).length > 0) return false;
+    for (const range of [{ end: STAGING }, { start: `${STAGING};` }])
+      if (this.backend.list({ ...range, limit: 1 }).length > 0) return false;
     const { exec } = native(this.sql);
     const tables = exec<{ name: string }>("select name from sqlite_master where type = 'table'");
     const hasRow = (name: string): boolean =>

@@ -38,7 +38,10 @@ describe.each(BACKENDS)("an export from %s", (backend) => {
     }
   }
 
-  it("gives a SQLite class every value, key, job and receipt", async () => {
+  // In memory, the runtime has no SQLite class to import into.
+  const onDisk = it.skipIf(env.IN_MEMORY);
+
+  onDisk("gives a SQLite class every value, key, job and receipt", async () => {
     const [from, to] = [spawnOpen(Planner, backend), spawnOpen(Planner)];
     await from.call(async (self) => {
       Object.assign(self, { awkward: awkward(), large: large(), none: undefined, persisted: 1 });
@@ -78,7 +81,7 @@ describe.each(BACKENDS)("an export from %s", (backend) => {
     ]);
   });
 
-  it("takes the data that the older package wrote", async () => {
+  onDisk("takes the data that the older package wrote", async () => {
     const duckOn = (Base) =>
       class extends Base {
         constructor(state, env) {
@@ -207,6 +210,15 @@ describe("an object with data", () => {
     expect(await textOf(to.stub)).not.toMatch(/mine|"n":2/);
   });
 
+  it("is refused if all that it has is an alarm", async () => {
+    class Timer extends Bare {
+      alarm() {}
+    }
+    const to = spawnOpen(Timer);
+    await to.onDisk((storage) => storage.setAlarm(4e12));
+    expect((await failure(importObject(to.stub, await file()))).code).toBe("HAS_DATA");
+  });
+
   it("is refused if that data came while the file was on its way", async () => {
     const to = spawnOpen(Shop);
     const [first, ...rest] = (await file()).split(/(?<=\n)/);
@@ -293,6 +305,70 @@ describe("migrations", () => {
     const error = await failure(importObject(to.stub, await oldFile(-1), { replace: true }));
     expect([error.code, await to.stub.users]).toEqual(["MIGRATION_FAILED", new Map([["bob", 1]])]);
     expect(await to.rows()).toEqual(before);
+  });
+
+  class Renamed extends Bare {
+    static migrations = [
+      { id: 1, description: "Trim", fields: (stored) => void (stored.name = stored.title.trim()) },
+    ];
+    name = "New";
+  }
+
+  it("leave the export of an empty object alone, as they do that object", async () => {
+    const to = spawnOpen(Renamed);
+    await importObject(to.stub, await exportObject(spawnOpen(Renamed).stub));
+    expect(await to.woken()).toEqual({ name: "New" });
+  });
+
+  it("do not take staging for older data", async () => {
+    const to = spawnOpen(Renamed);
+    const { readable, writable } = new TransformStream();
+    const writer = writable.getWriter();
+    const outcome = failure(importObject(to.stub, readable));
+    await writer.write(new TextEncoder().encode(`${JSON.stringify(HEADER)}\n`));
+    await until(() =>
+      to.inside((_, { storage }) => expect(storage.kv.get("__hyper:import")).toBeDefined()),
+    );
+    const found = await to.woken().catch((error) => error.code);
+    await writer.close();
+    await outcome;
+    expect(found).toEqual({ name: "New" });
+  });
+
+  it("rename and reshape large fields and HyperMaps", async () => {
+    class Moved extends Bare {
+      static migrations = [
+        {
+          id: 1,
+          description: "Move",
+          fields(stored) {
+            stored.people = stored.users;
+            stored.stock = new HyperMap(stored.items.map((item) => [item.name, item]));
+            stored.list = stored.items.slice(1);
+            delete stored.users;
+            delete stored.items;
+            for (const [, person] of stored.people) person.owes = new Money(person.id);
+            if (stored.name === "Bad") throw new Error("No");
+          },
+        },
+      ];
+    }
+    const [from, to] = [spawnOpen(Shop), spawnOpen(Moved)];
+    await from.call((self) => {
+      self.items = records(3000);
+      for (const record of records(300)) self.users.set(record.name, record);
+    });
+    await importObject(to.stub, await exportObject(from.stub));
+    await from.call((self) => void (self.name = "Bad"));
+    const before = bodyOf(await textOf(to.stub));
+    await failure(importObject(to.stub, await exportObject(from.stub), { replace: true }));
+    await to.call((self) => self.people.get("item 7"));
+    await from.call((self) => void (self.name = "New"));
+    await from.deploy(Moved);
+    expect(bodyOf(await textOf(to.stub))).toEqual(before);
+    expect(await to.woken((self) => exactly(self.toObject()))).toBe(
+      await from.call((self) => exactly(self.toObject())),
+    );
   });
 
   it("that the class does not have are refused", async () => {

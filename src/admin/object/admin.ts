@@ -38,7 +38,11 @@ export function enableAdmin(object: { toObject(): unknown }): void {
 }
 
 function serve(this: { [ADMIN]?: Admin }, op: string, input: unknown): Promise<Answer<unknown>> {
-  return answer(() => this[ADMIN]?.serve(op, input) ?? Promise.reject(notEnabled()));
+  return answer(() => {
+    const admin = this[ADMIN];
+    if (!admin) throw notEnabled();
+    return admin.serve(op, input);
+  });
 }
 
 // It is no call: it stores no defaults, and answers for an object that cannot start.
@@ -55,12 +59,22 @@ class Admin implements Plugin {
     const { store } = core;
     const version = (): number => store.writes + core.userWrites + this.#clears;
     let versionAtStart: number | undefined;
-    const isUntouched = (): boolean => store.wasEmpty === true && version() === versionAtStart;
+    let wasEmpty = false;
+    const isUntouched = (): boolean => wasEmpty && version() === versionAtStart;
     const exports = new Exports(core, version);
     const imports = new Imports(core, isUntouched);
     core.use(this);
     imports.deleteAbandoned();
     store.noteIfEmpty();
+    if (store.wasEmpty) {
+      // The alarm is no row, and an import would delete it too.
+      core.getAlarm().then(
+        (alarm) => {
+          wasEmpty = alarm === null;
+        },
+        () => {},
+      );
+    }
     void core.busy?.then(() => {
       versionAtStart = version();
     });

@@ -1,13 +1,13 @@
 import { fault, messageOf } from "../../error.js";
 import type { Extension } from "../../object/extension.js";
 import { scan } from "../../storage/backend.js";
-import { META_KEY } from "../../storage/layout.js";
+import { META_KEY, STAGING } from "../../storage/layout.js";
 import { native } from "../../storage/native.js";
 import { type Header, Splitter } from "../format/lines.js";
 import { IMPORTED, UNLOCKING } from "../protocol.js";
 import { hasTableRows, SqlRestore } from "../sql/restore.js";
 import { Restore, staysPut } from "./restore.js";
-import { type ImportRecord, STAGING, Staging } from "./staging.js";
+import { type ImportRecord, Staging } from "./staging.js";
 
 /** Takes an import from its first piece to the restart that ends it. */
 export class Imports {

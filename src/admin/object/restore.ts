@@ -1,5 +1,6 @@
 import { HyperError, messageOf } from "../../error.js";
 import {
+  FIRST_FORMAT,
   FORMAT,
   isLibraryKey,
   JOBS,
@@ -8,6 +9,7 @@ import {
   NAMES_KEY,
   PREFIX,
   ROOM_NAME,
+  STAGING,
 } from "../../storage/layout.js";
 import { pack } from "../../values/pack.js";
 import { badFile, type Header, parseHeader } from "../format/lines.js";
@@ -15,7 +17,6 @@ import { NotationError, revive } from "../format/notation.js";
 import type { SqlRestore } from "../sql/restore.js";
 import { RECEIPT_PREFIXES } from "./dump.js";
 import { FieldWriter } from "./field-writer.js";
-import { STAGING } from "./staging.js";
 
 type Line = Record<string, unknown>;
 
@@ -130,7 +131,9 @@ export class Restore {
     const meta: Meta = { format: fields.hasInstance ? FORMAT : format };
     if (migrated !== undefined) meta.migrated = migrated;
     if (shape !== undefined) meta.shape = shape;
-    this.#kv.put(META_KEY, meta);
+    // That row alone would make an empty object look like one that migrations must reshape.
+    const saysNothing = meta.format === FIRST_FORMAT && Object.keys(meta).length === 1;
+    if (names.size > 0 || !saysNothing) this.#kv.put(META_KEY, meta);
   }
 
   #at(place: string, work: () => void): void {

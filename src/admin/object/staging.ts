@@ -1,10 +1,7 @@
 import { fault } from "../../error.js";
 import type { Backend } from "../../storage/backend.js";
-import { PREFIX } from "../../storage/layout.js";
+import { STAGING } from "../../storage/layout.js";
 import { ADMIN_LIMITS } from "../limits.js";
-
-/** The key of the import's record, and the start of the keys of its pieces. */
-export const STAGING: string = `${PREFIX}import`;
 
 /** SQLite reads a whole row to compare its key, so large ones would slow every row near them. */
 const PIECE_BYTES = 8 * 1024;
