@@ -86,9 +86,10 @@ export class Link {
       const first = this.#inOrder(step, extras);
       if (!stepsOf(step).every(isRepeatable)) return first;
       // A stub that was kept while its object was reset finds out only now.
-      return first.catch((error) =>
-        isRetryable(error) ? this.#inOrder(step, extras) : Promise.reject(error),
-      );
+      return first.catch(async (error) => {
+        if (!isRetryable(error)) throw error;
+        return await this.#inOrder(step, extras);
+      });
     }
     // Every try must send the arguments as they are now.
     const message = copyMessage([step, extras] as const);

@@ -225,6 +225,14 @@ describe("setting a field", () => {
     expect(await shop.woken((self) => self.name)).toEqual(items);
   });
 
+  it("takes a time as other tools write it", async () => {
+    const shop = spawnOpen(Shop);
+    const times = ["2030-01-31 09:00:00Z", "2030-01-31T10:00+0100", "2030-01-31 14:30:00.0+05:30"];
+    const text = JSON.stringify(times.map((time) => ({ $Date: time })));
+    await inspect(shop).ask("setField", { field: "items", text });
+    expect(await shop.stub.items).toEqual(times.map(() => new Date("2030-01-31T09:00:00Z")));
+  });
+
   it.each([
     ["", "Line 1, column 1: expected a value"],
     ["hello", "Line 1, column 1: expected a value"],

@@ -430,6 +430,24 @@ it("deletes the staging of an import that was abandoned", async () => {
   expect((await outcome).message).toMatch(/cut short/);
 });
 
+it("fails an import whose object is reset meanwhile, and leaves it empty", async () => {
+  const to = spawnOpen(Shop);
+  const [first, ...rest] = (await sealed([HEADER, { type: "key", key: "a", value: 1 }])).split(
+    /(?<=\n)/,
+  );
+  const { readable, writable } = new TransformStream();
+  const writer = writable.getWriter();
+  const outcome = failure(importObject(to.stub, readable, { replace: true }));
+  await writer.write(new TextEncoder().encode(first));
+  await until(() =>
+    to.inside((_, { storage }) => expect(storage.kv.get("__hyper:import")).toBeDefined()),
+  );
+  await to.stub.reset();
+  await writer.write(new TextEncoder().encode(rest.join("")));
+  await writer.close();
+  expect([(await outcome).code, (await to.rows()).size]).toEqual(["ROLLED_BACK", 0]);
+});
+
 it("backs itself up to R2 from a job", async () => {
   class Saved extends Shop {
     async backUp() {

@@ -99,7 +99,7 @@ function need(isMet: boolean, what: string): asserts isMet {
   if (!isMet) throw new TypeError(`it takes ${what}`);
 }
 
-const ISO_TIME = /^[+-]?\d{4,6}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/;
+const ISO_TIME = /^[+-]?\d{4,6}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d))?$/;
 
 /** The kinds whose payload is not simply their items. */
 const BUILDERS: Record<string, (payload: unknown) => unknown> = {
@@ -119,7 +119,7 @@ const BUILDERS: Record<string, (payload: unknown) => unknown> = {
     if (text === null) return new Date(Number.NaN);
     const isTime = typeof text === "string" && ISO_TIME.test(text);
     // The 30th of February would roll over into March.
-    const day = isTime ? text.split("T")[0] : "";
+    const day = isTime ? text.split(/[T ]/)[0] : "";
     const exists = isTime && new Date(day as string).toJSON()?.startsWith(day as string);
     need(exists && !Number.isNaN(Date.parse(text)), 'a time such as "2030-01-31T09:00:00Z"');
     return new Date(text as string);
