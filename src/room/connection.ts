@@ -171,6 +171,7 @@ export function connectionOf(socket: WebSocket, owner: Owner): Connection {
   return socket as Connection;
 }
 
+/** After hibernation, a socket whose close was never answered can say that it is open. */
 export function isOpen(socket: WebSocket): boolean {
-  return socket.readyState === WebSocket.OPEN;
+  return socket.readyState === WebSocket.OPEN && !attachmentOf(socket).dismissed;
 }

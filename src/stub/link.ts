@@ -86,9 +86,10 @@ export class Link {
       const first = this.#inOrder(step, extras);
       if (!stepsOf(step).every(isRepeatable)) return first;
       // A stub that was kept while its object was reset finds out only now.
-      return first.catch(async (error) => {
+      return first.catch((error) => {
+        // At older compatibility dates, returning a rejected promise is reported as unhandled.
         if (!isRetryable(error)) throw error;
-        return await this.#inOrder(step, extras);
+        return this.#inOrder(step, extras);
       });
     }
     // Every try must send the arguments as they are now.
@@ -110,9 +111,9 @@ export class Link {
     const read = (get: Step) => this.#attempt(get, extras.init ? { init: extras.init } : {});
     const sent = this.#attempt(step, extras).then(
       (reply) => ({ reply }),
-      async (error) => {
+      (error) => {
         if (!isUnknownOperation(error, "method")) throw error;
-        return { reply: this.#attempt(await asPlainCall(step, read), extras) };
+        return asPlainCall(step, read).then((plain) => ({ reply: this.#attempt(plain, extras) }));
       },
     );
     this.#order.holdUntil(sent, () => this.#attempt(["hello", "", []], {}));

@@ -21,6 +21,11 @@ async function tableForTwo() {
   };
   const table = spawnRoom(Seated, { routing: { onBeforeConnect } });
   const [ann, bob] = [await table.ready({}, "?name=Ann"), await table.ready({}, "?name=Bob")];
+  onTestFinished(async () => {
+    for (const client of [ann, bob]) client.close();
+    const lobby = hyper<any>(LOBBY).getByName("main");
+    await until(async () => expect((await lobby.tables).has(table.name)).toBe(false));
+  });
   return { ...table, ann, bob };
 }
 

@@ -121,37 +121,37 @@ class Paged extends Subject {
   static options = { pageBytes: 128 };
 }
 
-it.each([Subject, Paged])(
-  "each client's state equals the room's after anything: $name",
-  async (Class) => {
-    const property = fc.asyncProperty(
-      fc.array(step, { minLength: 8, maxLength: 16 }),
-      async (steps) => {
-        const { ready, stub, evict } = spawnRoom(Class);
-        const [ann, bob] = [await ready({ id: "ann" }), await ready({ id: "bob" })];
-        await ann.call.ping();
-        for (const { edits, ending } of steps) {
-          // RPC refuses the records with no prototype that fast-check makes.
-          const sent = edits.map((one) => ({ ...one }));
-          const before = ann.state;
-          const copyOfBefore = fields(before);
-          if (ending === "drop") bob.mute();
-          await (ending === "roll back" ? stub.changeInVain(sent) : stub.change(sent));
-          if (ending === "evict") await evict();
-          if (ending === "move") await ann.call.move(sent[0].key);
-          if (ending === "drop") bob.reconnect();
-          await until(() => expect(bob.status).toBe("open"));
-          for (const room of [bob, ann]) {
-            await room.call.ping();
-            expect(fields(room.state)).toEqual(fields(await stub.stateOf(room.id)));
-          }
-          expect(fields(before)).toEqual(copyOfBefore);
-          if (ending === "roll back") expect(ann.state).toBe(before);
+it.each([
+  ["in one row", Subject],
+  ["in pages", Paged],
+])("each client's state equals the room's after anything, %s", async (_, Class) => {
+  const property = fc.asyncProperty(
+    fc.array(step, { minLength: 8, maxLength: 16 }),
+    async (steps) => {
+      const { ready, stub, evict } = spawnRoom(Class);
+      const [ann, bob] = [await ready({ id: "ann" }), await ready({ id: "bob" })];
+      await ann.call.ping();
+      for (const { edits, ending } of steps) {
+        // RPC refuses the records with no prototype that fast-check makes.
+        const sent = edits.map((one) => ({ ...one }));
+        const before = ann.state;
+        const copyOfBefore = fields(before);
+        if (ending === "drop") bob.mute();
+        await (ending === "roll back" ? stub.changeInVain(sent) : stub.change(sent));
+        if (ending === "evict") await evict();
+        if (ending === "move") await ann.call.move(sent[0].key);
+        if (ending === "drop") bob.reconnect();
+        await until(() => expect(bob.status).toBe("open"));
+        for (const room of [bob, ann]) {
+          await room.call.ping();
+          expect(fields(room.state)).toEqual(fields(await stub.stateOf(room.id)));
         }
-        expect(ann.sockets).toHaveLength(1);
-        for (const room of [ann, bob]) room.close();
-      },
-    );
-    await fc.assert(property, { seed: 20_261_221, numRuns: 20 });
-  },
-);
+        expect(fields(before)).toEqual(copyOfBefore);
+        if (ending === "roll back") expect(ann.state).toBe(before);
+      }
+      expect(ann.sockets).toHaveLength(1);
+      for (const room of [ann, bob]) room.close();
+    },
+  );
+  await fc.assert(property, { seed: 20_261_221, numRuns: 20 });
+});
