@@ -4,9 +4,11 @@ import * as released from "last-release";
 import { datedItem, type Item, item, keyOf, pick, quantity, times } from "./data.ts";
 import { rowsWritten } from "./rows-written.ts";
 
+/** It takes no object from the old record, since a peer cannot store its own Proxy of one. */
 function replaceOne(items: Item[], n: number): void {
   const at = pick(n, items.length);
-  items[at] = { ...items[at], qty: items[at].qty + 1 };
+  const make = "at" in items[at] ? datedItem : item;
+  items[at] = { ...make(at), qty: items[at].qty + 1 };
 }
 
 /** Native RPC, and one `kv.put` of the field that changed. */
