@@ -30,10 +30,13 @@ const CLASSES = {
   streams: ["HandStreams", "HyperStreams"],
 };
 
+/** It drops an idle socket before the runtime would, which could be just as it is used again. */
+const newAgent = (): Agent => new Agent({ keepAlive: true, timeout: 2000 });
+
 /** A workerd process with one of the benchmark's Workers. */
 export class Runtime {
   readonly #workerd: Workerd;
-  #agent = new Agent({ keepAlive: true });
+  #agent = newAgent();
   #inspector: Promise<Inspector> | undefined;
 
   constructor(workerd: Workerd) {
@@ -66,7 +69,7 @@ export class Runtime {
   async restart(): Promise<void> {
     await this.#workerd.kill();
     await this.#workerd.start();
-    this.#agent = new Agent({ keepAlive: true });
+    this.#agent = newAgent();
     this.#inspector = undefined;
   }
 
