@@ -242,24 +242,27 @@ it("keeps no selected part of the room that it has left", async () => {
 it("takes a call from a layout effect, long before React subscribes", async () => {
   const { renderLater, shows, options, sockets } = stage();
   const url = newUrl();
+  let early;
   function Slow() {
     const { call, state } = useRoom<typeof Board>(url, options);
     useLayoutEffect(() => {
-      void call.add("early");
+      early = call.add("early");
       for (const end = Date.now() + 20; Date.now() < end; );
     }, [call]);
     return state?.cards.length;
   }
   renderLater(h(Slow));
   await shows("1");
+  expect(await early).toBe(1);
   expect(sockets).toHaveLength(1);
 });
 
 it("comes back from a hidden Activity with the latest URL, and takes a child's call", async () => {
   const { renderOnce, shows, options, sockets } = stage();
   const url = newUrl();
+  const calls: Promise<number>[] = [];
   function Child({ call }) {
-    useEffect(() => void call.add("shown"), [call]);
+    useEffect(() => void calls.push(call.add("shown")), [call]);
     return null;
   }
   function Parent({ token }) {
@@ -269,12 +272,14 @@ it("comes back from a hidden Activity with the latest URL, and takes a child's c
   const show = (mode, token) => renderOnce(h(Activity, { mode } as any, h(Parent, { token })));
   show("visible", 1);
   await shows("1");
+  await calls[0];
   show("hidden", 1);
   await until(() => expect(sockets[0].readyState).toBeGreaterThan(WebSocket.OPEN));
   show("visible", 2);
   await until(() => expect(sockets).toHaveLength(2));
   expect(new URL(sockets[1].url).searchParams.get("token")).toBe("2");
   await shows("2");
+  expect(await Promise.all(calls)).toEqual([1, 2]);
 });
 
 it("catches up with what changed while an Activity hid it", async () => {
