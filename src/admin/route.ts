@@ -1,6 +1,7 @@
 import { fault, HyperError, messageOf } from "../error.js";
 import { readJson } from "../http/body.js";
 import { errorResponse } from "../object/extension.js";
+import { isOwnOrigin } from "../origin.js";
 import { HyperNamespaceProxy, type NamespaceLike } from "../stub/namespace.js";
 import { type Inspection, PAGE_HEADER } from "./api.js";
 import { exportObject } from "./export.js";
@@ -111,8 +112,7 @@ function accessOf<Name extends string>(op: Op, query: URLSearchParams): AdminAcc
 /** Even a read wakes an object, so no other page may ask for anything, with the user's cookies. */
 function checkOwnPage({ method, headers }: Request, url: URL): void {
   const origin = headers.get("Origin");
-  // Behind a tunnel, a page on https reaches a Worker that sees http.
-  const isOwn = origin === null || origin === url.origin || origin === `https://${url.host}`;
+  const isOwn = origin === null || isOwnOrigin(origin, url);
   if (!isOwn || method !== "POST" || !headers.has(PAGE_HEADER)) {
     throw fault(
       "FORBIDDEN",

@@ -2,6 +2,7 @@ import { fault, HyperError } from "../error.js";
 import { handOver } from "../hand-over.js";
 import { encode } from "../live/codec.js";
 import { errorResponse } from "../object/extension.js";
+import { isOwnOrigin } from "../origin.js";
 import { storable } from "./connection.js";
 import { answerProbe, isLive, isUpgrade, refusalOf, refuseLive } from "./handshake.js";
 import { ROOM_LIMITS } from "./options.js";
@@ -120,8 +121,7 @@ function parseOrigin(origin: string): string {
 
 /** A browser lets any page open a socket, with the user's cookies. Other clients send no Origin. */
 function checkOrigin(origin: string | null, url: URL, allowed: string[]): void {
-  // Behind a tunnel, a page on https reaches a Worker that sees http.
-  const own = [url.origin, `https://${url.host}`];
-  if (origin === null || allowed.includes("*") || [...own, ...allowed].includes(origin)) return;
+  if (origin === null || isOwnOrigin(origin, url)) return;
+  if (allowed.includes("*") || allowed.includes(origin)) return;
   throw fault("FORBIDDEN", `A page on ${origin} may not connect. List it in routeRooms' origins.`);
 }

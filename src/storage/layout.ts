@@ -30,6 +30,11 @@ export const ROOM_NAME = `${PREFIX}room`;
 export const HOLD_KEY = `${PREFIX}hold`;
 /** The key of an import's record, and the start of the keys of its pieces. They are not data. */
 export const STAGING = `${PREFIX}import`;
+/** The ranges of keys on either side of those. `;` is the character after `:`. */
+export const AROUND_STAGING: readonly { start?: string; end?: string }[] = [
+  { end: STAGING },
+  { start: `${STAGING};` },
+];
 /** Where `durable-utils` keeps the id of its last migration. */
 export const DURABLE_UTILS_KEY = "__sql_migrations_lastID";
 /** The property that tells an index or a HyperMap's head from a field's own value. */

@@ -1,6 +1,7 @@
 import { fault } from "../error.js";
 import { type Backend, hasSqlite, keyValueBackend, type Rows, sqliteBackend } from "./backend.js";
 import {
+  AROUND_STAGING,
   DURABLE_UTILS_KEY,
   FIRST_FORMAT,
   FORMAT,
@@ -8,7 +9,6 @@ import {
   META_KEY,
   type Meta,
   NAMES_KEY,
-  STAGING,
 } from "./layout.js";
 import { native } from "./native.js";
 
@@ -123,7 +123,7 @@ export class Store {
 
   /** Whether there is no table row, and no key but staging. On the key-value back end, ask `hasKeys`. */
   isEmptyDatabase(): boolean {
-    for (const range of [{ end: STAGING }, { start: `${STAGING};` }])
+    for (const range of AROUND_STAGING)
       if (this.backend.list({ ...range, limit: 1 }).length > 0) return false;
     const { exec } = native(this.sql);
     const tables = exec<{ name: string }>("select name from sqlite_master where type = 'table'");

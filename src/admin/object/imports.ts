@@ -1,7 +1,7 @@
 import { fault, messageOf } from "../../error.js";
 import type { Extension } from "../../object/extension.js";
 import { scan } from "../../storage/backend.js";
-import { META_KEY, STAGING } from "../../storage/layout.js";
+import { AROUND_STAGING, META_KEY } from "../../storage/layout.js";
 import { native } from "../../storage/native.js";
 import { type Header, Splitter } from "../format/lines.js";
 import { IMPORTED, UNLOCKING } from "../protocol.js";
@@ -63,8 +63,7 @@ export class Imports {
         ([key]) => key !== META_KEY && !staysPut(key),
       );
     const hasData =
-      hasKey({ end: STAGING }) ||
-      hasKey({ start: `${STAGING};` }) ||
+      AROUND_STAGING.some(hasKey) ||
       hasTableRows(native(store.sql).exec) ||
       (await this.#core.getAlarm()) !== null;
     if (!hasData) return;

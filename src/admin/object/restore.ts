@@ -1,5 +1,6 @@
 import { HyperError, messageOf } from "../../error.js";
 import {
+  AROUND_STAGING,
   FIRST_FORMAT,
   FORMAT,
   isLibraryKey,
@@ -60,7 +61,7 @@ export class Restore {
   /** `deleteAll` cannot be part of a transaction. */
   deleteOld(): void {
     this.#sql.dropAll();
-    for (const range of [{ end: STAGING }, { start: `${STAGING};` }]) {
+    for (const range of AROUND_STAGING) {
       for (let isMore = true; isMore; ) {
         const keys = Array.from(this.#kv.list({ ...range, limit: KEYS_PER_READ }), ([key]) => key);
         for (const key of keys) if (!staysPut(key)) this.#kv.delete(key);

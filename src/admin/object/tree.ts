@@ -38,8 +38,9 @@ export async function follow(rows: Rows, root: unknown, path: readonly number[])
 /** One page of a value's children. A search finds an index, or the keys that contain it. */
 export async function pageOf(rows: Rows, value: unknown, paging: Paging): Promise<Page<Child>> {
   const { after = "0", search } = paging;
+  const hasKeys = isKeyed(kindOfNode(value));
   const isWanted = (label: string): boolean =>
-    !search || (isKeyed(kindOfNode(value)) ? label.includes(search) : label === search.trim());
+    !search || (hasKeys ? label.includes(search) : label === search.trim());
   const countsAll = after === "0" && !search;
   const page: Page<Child> = { rows: [], next: undefined };
   let count = 0;
