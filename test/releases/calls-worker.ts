@@ -1,8 +1,25 @@
+import { RpcTarget } from "cloudflare:workers";
 import * as calling from "calling-library";
+import * as library from "hyper-durable";
 import { HyperDurable, HyperError, HyperMap } from "hyper-durable";
 import { HyperRoom, routeRooms } from "hyper-durable/room";
-import { BOTH_WAYS, RELEASED_OBJECT, RELEASED_STUB } from "./stub-cases.js";
+import { registerPrice } from "./price.js";
+import * as cases from "./stub-cases.js";
 import { sendable } from "./values.js";
+
+registerPrice(library);
+registerPrice(calling);
+
+class Till extends RpcTarget {
+  #shop;
+  constructor(shop) {
+    super();
+    this.#shop = shop;
+  }
+  ring(item) {
+    return this.#shop.sales.push(item);
+  }
+}
 
 export class Shop extends HyperDurable<any> {
   name = "Shop";
@@ -35,6 +52,13 @@ export class Shop extends HyperDurable<any> {
   }
   async ask(callback) {
     return await callback(this.name);
+  }
+  async *sellEach(...items) {
+    for (const item of items) yield [this.sell(item), item];
+    this.refuse();
+  }
+  till() {
+    return new Till(this);
   }
   download(text) {
     return new Response(text).body;
@@ -123,8 +147,6 @@ export class Table extends Board {
   }
 }
 
-const CASES = { BOTH_WAYS, RELEASED_STUB, RELEASED_OBJECT };
-
 export default {
   async fetch(request, env) {
     const room = await routeRooms(request, { board: env.BOARD, table: env.TABLE });
@@ -135,7 +157,7 @@ export default {
       const id = crypto.randomUUID();
       const stubOf = (binding) => calling.hyper(env[binding]).getByName(id);
       const context = { shop: stubOf("SHOP"), account: stubOf("ACCOUNT"), library: calling, env };
-      await CASES[group][name](context);
+      await Reflect.get(cases, group)[name](context);
       return new Response("passed");
     } catch (error) {
       return new Response(`${error.message}\n${error.stack}`);

@@ -2,7 +2,7 @@ import { createRequire } from "node:module";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { startWorkerd } from "../support/workerd.js";
 import * as clientCases from "./client-cases.js";
-import { RELEASES, sourceOf } from "./releases.js";
+import { FIRST_RELEASE, RELEASES, sourceOf } from "./releases.js";
 import * as stubCases from "./stub-cases.js";
 
 const { resolve } = createRequire(import.meta.url);
@@ -18,22 +18,22 @@ const pairings = (release) => [
     title: `the callers of release ${release}, with today's objects`,
     alias: { "calling-library": sourceOf(release) },
     client: `${sourceOf(release)}/client/index.ts`,
-    stubGroups: ["BOTH_WAYS", "RELEASED_STUB"],
-    clientGroups: ["BOTH_WAYS", "RELEASED_CLIENT"],
+    stubGroups: release === FIRST_RELEASE ? [] : ["LATER"],
+    clientGroups: release === FIRST_RELEASE ? ["RELEASED_CLIENT", "FIRST_CLIENT"] : ["LATER"],
   },
   {
     title: `today's callers, with the objects of release ${release}`,
     alias: { "calling-library": resolve("hyper-durable"), "hyper-durable": sourceOf(release) },
     client: resolve("hyper-durable/client"),
-    stubGroups: ["BOTH_WAYS", "RELEASED_OBJECT"],
-    clientGroups: ["BOTH_WAYS", "RELEASED_ROOM"],
+    stubGroups: ["RELEASED_OBJECT", ...(release === FIRST_RELEASE ? [] : ["LATER"])],
+    clientGroups: ["RELEASED_ROOM", release === FIRST_RELEASE ? "FIRST_ROOM" : "LATER"],
   },
 ];
 
-/** Each case in these groups of a file, as its name and its group. */
+/** Each case in BOTH_WAYS and these groups of a file, as its name and its group. */
 const casesIn = (file, groups): [string, string][] =>
   Object.entries(file)
-    .filter(([group]) => groups.includes(group))
+    .filter(([group]) => group === "BOTH_WAYS" || groups.includes(group))
     .flatMap(([group, cases]: any) => Object.keys(cases).map((name): any => [name, group]));
 
 for (const { title, alias, client, stubGroups, clientGroups } of RELEASES.flatMap(pairings)) {

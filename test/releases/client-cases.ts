@@ -1,5 +1,6 @@
 import { expect, vi } from "vitest";
 import { literal } from "./literal.js";
+import { Price, priced, registerPrice } from "./price.js";
 import { sendable } from "./values.js";
 
 /** Runs in Node. `join` gives a client of this case's own room, and `library` is the client's. */
@@ -31,7 +32,6 @@ export const RELEASED_CLIENT: Cases = {
     await until(() =>
       expect(bob.state).toMatchObject({ value: `A ${text}`, mine: `bob A ${text}` }),
     );
-    await expect(ann.call.count()).rejects.toMatchObject({ code: "UNSENDABLE" });
   },
 
   async "gets TOO_LARGE for one call alone"({ join }) {
@@ -41,8 +41,16 @@ export const RELEASED_CLIENT: Cases = {
   },
 };
 
-/** For today's client with the release's room only. */
-export const RELEASED_ROOM: Cases = {
+/** For the first release's client with today's room only. */
+export const FIRST_CLIENT: Cases = {
+  async "is refused a generator, which it cannot follow"({ join }) {
+    const room = await ready(join({}, "", "table"));
+    await expect(room.call.count()).rejects.toMatchObject({ code: "UNSENDABLE" });
+  },
+};
+
+/** For today's client with the first release's room only. */
+export const FIRST_ROOM: Cases = {
   async "sends nothing that the room does not know"({ join }) {
     const room = await ready(join({ resend: true, heartbeatMs: 10 }));
     const lengths = new Set();
@@ -53,13 +61,55 @@ export const RELEASED_ROOM: Cases = {
     await expect(room.call.crash()).rejects.toThrow();
     expect(await room.call.add("b")).toBe(2);
   },
+};
 
+/** For today's client with the release's room only. */
+export const RELEASED_ROOM: Cases = {
   async "follows long text, which that room cuts into pieces"({ join }) {
     const room = await ready(join());
     for (const text of ["long ".repeat(500), `${"long ".repeat(500)}er`]) {
       await room.call.put(text);
       expect(room.state.value).toBe(text);
     }
+  },
+};
+
+/** Both ways, with each release but the first. */
+export const LATER: Cases = {
+  ...RELEASED_CLIENT,
+
+  async "sends instances, and follows their changes"({ join, library }) {
+    registerPrice(library);
+    const room = await ready(join());
+    expect(await room.call.echo(priced())).toStrictEqual(priced());
+    await room.call.put(priced());
+    await room.call.edit(["price"], "set", "cents", 6);
+    expect(literal(room.state.value)).toBe(literal({ ...priced(), price: new Price(6) }));
+  },
+
+  async "follows a generator"({ join }) {
+    const room = await ready(join({}, "", "table"));
+    expect(await Array.fromAsync(await room.call.count())).toEqual([1]);
+  },
+
+  async "sends a call again whose reply was lost, and it takes effect once"({ join }) {
+    const sockets: WebSocket[] = [];
+    let isDeaf = false;
+    class Lossy extends WebSocket {
+      constructor(url) {
+        super(url);
+        sockets.push(this);
+        this.addEventListener("message", (event) => isDeaf && event.stopImmediatePropagation());
+      }
+    }
+    const [ann, bob] = [await ready(join({ resend: true, WebSocket: Lossy })), await ready(join())];
+    isDeaf = true;
+    const call = ann.call.add("a");
+    await until(() => expect(bob.state.cards).toEqual(["a"]));
+    expect(ann.state.cards).toEqual([]);
+    ann.reconnect();
+    isDeaf = false;
+    expect([await call, ann.state.cards, sockets.length]).toEqual([1, ["a"], 2]);
   },
 };
 

@@ -1,10 +1,14 @@
 import { DurableObject } from "cloudflare:workers";
 import fixture from "fixture";
+import * as library from "hyper-durable";
 import { HyperDurable, HyperError, HyperMap, hyper } from "hyper-durable";
 import { HyperRoom } from "hyper-durable/room";
 import { Scheduler } from "hyper-durable/schedule";
 import { literal, literals } from "./literal.js";
+import { Price, priced, registerPrice } from "./price.js";
 import { large, PAGE_BYTES, sendable, small } from "./values.js";
+
+registerPrice(library);
 
 /** The class that each object has at its next wake, by id. */
 const deployed = new Map<string, any>();
@@ -146,6 +150,29 @@ function shopAt(deploy, sqlite) {
   };
 }
 
+/** Holds instances of a registered class in each place that stores a value. */
+function pricedOn(sqlite) {
+  return class Priced extends shopAt(0, sqlite) {
+    static options = { pageBytes: PAGE_BYTES };
+    fill() {
+      Object.assign(this, priced());
+      this.users.set("ann", { owes: new Price(7) });
+      this.jobs.set("bill", { in: 1000 }, "note", new Price(8));
+    }
+    raise(by) {
+      this.price.cents += BigInt(by.cents);
+      this.prices[20].price.cents += by.cents;
+      this.wide.cents.inner.cents += by.cents;
+      this.users.get("ann").owes.cents += by.cents;
+      return this.users.get("ann").owes;
+    }
+    instances() {
+      const { price, prices, wide, users } = this;
+      return { price, prices, wide, ann: users.get("ann") };
+    }
+  };
+}
+
 class Room extends HyperRoom<any> {
   title() {
     return this.name;
@@ -158,6 +185,7 @@ const ACTIONS = {
   restore: ({ $raw }, { backend }, name) => $raw.restore(backend, name),
   sellOnce: (stub) => stub.$once("sale").sell(small()),
   batchOnce: (stub) => stub.$once("batch").$batch((b) => [b.sell(1), b.setNotes([new Date(5)])]),
+  raiseOnce: (stub, _, key) => stub.$once(key).raise(new Price(1)),
   planOnce: (stub, _, at) => stub.plan("once", { at: new Date(at) }, "note", sendable().map),
   /** Gives the message that the stub sent, which holds the key that it made up. */
   async sellWithRetry({ $id, $raw }) {
@@ -183,8 +211,9 @@ export default {
     const { backend, name, byName, deploy, now, path, args } = order;
     Date.now = () => now;
     const Shop = shopAt(deploy, backend === "SQLITE");
+    const Priced = pricedOn(backend === "SQLITE");
     const id = env[backend].idFromName(name);
-    deployed.set(id.toString(), { Plain, Small, Large, Shop, Room }[order.class]);
+    deployed.set(id.toString(), { Plain, Small, Large, Shop, Priced, Room }[order.class]);
 
     const namespace = hyper<any>(env[backend]);
     let stub: any = byName ? namespace.get(id) : namespace.getByString(id.toString());

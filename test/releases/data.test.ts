@@ -1,10 +1,20 @@
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
 import { BACKENDS, HOUR, START, startData } from "./data.js";
 import { literals } from "./literal.js";
-import { fixtureOf, RELEASES } from "./releases.js";
+import { Price, priced } from "./price.js";
+import { FIRST_RELEASE, fixtureOf, RELEASES } from "./releases.js";
 import { large, sendable, small } from "./values.js";
 
 const user = (visits) => ({ visits, since: new Date(5) });
+
+/** The instances of a Priced object after this many calls of `raise`. */
+function raised(times) {
+  const { price, prices, wide }: any = priced();
+  price.cents += BigInt(times);
+  prices[20].price.cents += times;
+  wide.cents.inner.cents += times;
+  return { price, prices, wide, ann: { owes: new Price(7 + times) } };
+}
 
 describe.each(RELEASES)("data that release %s stored", (release) => {
   let server;
@@ -152,6 +162,26 @@ describe.each(RELEASES)("data that release %s stored", (release) => {
 
     it("has a room's name, when it is reached by its id", async () => {
       expect(await (await open("Room")).call("title")).toBe("Room");
+    });
+
+    if (release === FIRST_RELEASE) return;
+
+    it("has instances in fields, pages, an entry and a receipt, and stores their edits", async () => {
+      const object = await open("Priced");
+      expect(await object.call("raiseOnce", "first")).toStrictEqual(new Price(8));
+      expect(await object.call("instances")).toStrictEqual(raised(1));
+      expect(await object.call("raiseOnce", "second")).toStrictEqual(new Price(9));
+      await server.restart();
+      expect(await object.call("instances")).toStrictEqual(raised(2));
+    });
+
+    it("runs a job whose argument is an instance", async () => {
+      const later = (await open("Priced")).with({ now: START + HOUR });
+      await later.call("ring");
+      await vi.waitFor(
+        async () => expect(await later.read("notes")).toStrictEqual([new Price(8)]),
+        { timeout: 20_000 },
+      );
     });
   });
 });

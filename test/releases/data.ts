@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { runInThisContext } from "node:vm";
 import { startWorkerd } from "../support/workerd.ts";
+import { Price } from "./price.ts";
 
 export const BACKENDS = ["SQLITE", "KEY_VALUE"];
 export const HOUR = 3_600_000;
@@ -8,7 +9,7 @@ export const HOUR = 3_600_000;
 export const START = Date.UTC(2100, 0, 1);
 
 /** The value of a `literal`. */
-export const evaluate = (text: string): any => runInThisContext(`(${text})`);
+export const evaluate = (text: string): any => runInThisContext(`(Price) => (${text})`)(Price);
 
 /** Runs data-worker.ts. `alias` names its fixture, and its library unless that is today's. */
 export async function startData(alias: Record<string, string>) {

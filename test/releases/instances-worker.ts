@@ -1,20 +1,12 @@
 import * as library from "hyper-durable";
+import { Price, registerPrice } from "./price.js";
 
-class Price {
-  cents = 5;
-}
-
-// The first release has no such export.
-Reflect.get(library, "registerClass")?.(Price, {
-  name: "Price",
-  encode: () => 5,
-  decode: () => new Price(),
-});
+registerPrice(library);
 
 export class Shop extends library.HyperDurable<any> {
   price: any = { cents: 1 };
   mark(withInstance) {
-    this.price = withInstance ? new Price() : { cents: 2 };
+    this.price = withInstance ? new Price(5) : { cents: 2 };
   }
 }
 

@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished } from "vitest";
 import { startWorkerd } from "../support/workerd.js";
-import { RELEASES, sourceOf } from "./releases.js";
+import { FIRST_RELEASE, sourceOf } from "./releases.js";
 
 it("has the first release refuse an object that stored an instance, and only that", async () => {
   const server = await startWorkerd({
@@ -15,7 +15,7 @@ it("has the first release refuse an object that stored an instance, and only tha
       ),
     );
   await both("mark");
-  await server.deploy({ "hyper-durable": sourceOf(RELEASES[0]) });
+  await server.deploy({ "hyper-durable": sourceOf(FIRST_RELEASE) });
   expect(await both()).toEqual([{ cents: 2 }, "NEWER_DATA"]);
   await server.deploy({});
   expect(await both()).toEqual([{ cents: 2 }, { cents: 5 }]);

@@ -32,6 +32,7 @@ export function literal(value): string {
     return dense ? list(value) : `Object.assign(Array(${value.length}), ${properties(value)})`;
   }
   if (kind === "Map" || kind === "Set") return `new ${kind}(${list(value)})`;
+  if (kind === "Price") return `new Price(${literal(value.cents)})`;
   if (kind === "Date") return `new Date(${value.getTime()})`;
   if (kind === "RegExp") return `new RegExp(${quoted(value.source)}, "${value.flags}")`;
   if (kind === "ArrayBuffer") return `${literal(new Uint8Array(value))}.buffer`;

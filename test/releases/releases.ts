@@ -4,19 +4,22 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 /** The commit of each release. To add one, list it and run `npm run fixture -- <commit>`. */
-export const RELEASES = ["0f204c3"];
+export const RELEASES = ["0f204c3", "bdf3dc5"];
+
+/** The first release has no registered classes, generators, views or /admin. */
+export const [FIRST_RELEASE, ...LATER_RELEASES] = RELEASES;
 
 const root = fileURLToPath(new URL("../../", import.meta.url));
 
 /**
- * The folder with a release's src/, from git history. As an esbuild alias of "hyper-durable" it
- * serves the subpaths too. It is inside the project so that its imports find node_modules.
+ * A release's code, from git history. It is inside the project so that its imports find
+ * node_modules, and today's built package by its name.
  */
-export function sourceOf(commit: string): string {
+export function folderOf(commit: string): string {
   if (!/^[0-9a-f]{7,40}$/.test(commit)) throw new Error(`${commit} is not the hash of a commit.`);
-  const folder = join(root, ".wrangler", "releases", commit);
+  const folder = join(root, ".wrangler", "history", commit);
   if (!existsSync(folder)) {
-    const input = execFileSync("git", ["archive", commit, "src"], {
+    const input = execFileSync("git", ["archive", commit, "src", "examples", "tsconfig.json"], {
       cwd: root,
       maxBuffer: 2 ** 26,
     });
@@ -31,8 +34,11 @@ export function sourceOf(commit: string): string {
       if (!existsSync(folder)) throw error;
     }
   }
-  return join(folder, "src");
+  return folder;
 }
+
+/** A release's src/. As an esbuild alias of "hyper-durable" it serves the subpaths too. */
+export const sourceOf = (commit: string): string => join(folderOf(commit), "src");
 
 /** The file with the rows that a release wrote. */
 export function fixtureOf(commit: string): string {

@@ -1,5 +1,6 @@
 import { deepStrictEqual as equal, ok } from "node:assert";
 import { literal } from "./literal.js";
+import { Price, priced } from "./price.js";
 import { sendable } from "./values.js";
 
 /** Runs inside workerd, with the typed stubs of new objects and the caller's library. */
@@ -22,8 +23,35 @@ async function fails(library, call, expected) {
 /** Compares as text, which leaves out the disposer that RPC adds to a result. */
 const same = (actual, expected) => equal(literal(actual), literal(expected));
 
-/** For the release's stub with today's object only. */
-export const RELEASED_STUB: Cases = {};
+/** Both ways, with each release but the first. */
+export const LATER: Cases = {
+  async "passes instances in arguments, results, fields, batches and receipts"({ shop }) {
+    same(await shop.echo(priced()), priced());
+    await shop.setExtra(priced());
+    same(await shop.extra, priced());
+    const price = new Price(1);
+    same(await shop.$batch((b) => [b.sell(price), b.sales]), [1, [price]]);
+    const echo = () => shop.$once("key").echo(price);
+    same([await echo(), await echo()], [price, price]);
+  },
+
+  async "follows a generator up to its error"({ shop, library }) {
+    const seen: unknown[] = [];
+    async function follow() {
+      for await (const [, item] of await shop.sellEach("a", new Price(1))) seen.push(item);
+    }
+    await fails(library, follow(), { code: "SOLD_OUT", status: 409 });
+    same(seen, ["a", new Price(1)]);
+    same(await shop.sales, seen);
+  },
+
+  async "uses a returned RpcTarget"({ shop }) {
+    const till = await shop.till();
+    equal(await till.ring("a"), 1);
+    till[Symbol.dispose]();
+    same(await shop.sales, ["a"]);
+  },
+};
 
 /** For today's stub with the release's object only. */
 export const RELEASED_OBJECT: Cases = {

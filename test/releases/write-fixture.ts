@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { BACKENDS, evaluate, HOUR, START, startData } from "./data.ts";
 import { literal } from "./literal.ts";
-import { fixtureOf, RELEASES, sourceOf } from "./releases.ts";
+import { FIRST_RELEASE, fixtureOf, RELEASES, sourceOf } from "./releases.ts";
 
 const commit = process.argv[2];
 if (!RELEASES.includes(commit)) {
@@ -11,7 +11,6 @@ if (!RELEASES.includes(commit)) {
 
 const server = await startData({
   "hyper-durable": sourceOf(commit),
-
   fixture: fixtureOf("none"),
 });
 
@@ -44,10 +43,17 @@ async function record(backend: string): Promise<string[]> {
   await shop.call("plan", "delay", { in: HOUR }, "note", "delay");
   await shop.call("plan", "cron", { cron: "0 3 * * *", tz: "Europe/Paris" }, "note", "cron");
   await shop.call("plan", "repeat", { every: 3 * HOUR }, "note", "repeat");
+
+  const names = ["Small", "Large", "Shop", "Room"];
+  if (commit !== FIRST_RELEASE) {
+    names.push("Priced");
+    await object("Priced").with({ init: "Ann" }).call("fill");
+    await object("Priced").call("raiseOnce", "first");
+  }
   await server.restart();
 
   const lines = [`retried: ${literal(retried)},`];
-  for (const name of ["Small", "Large", "Shop", "Room"]) {
+  for (const name of names) {
     const dump = await object(name).with({ class: "Plain" }).call("dump");
     const { alarm, sql, rows } = evaluate(dump);
     const list = (items) => items.map((item) => `    ${literal(item)},`);

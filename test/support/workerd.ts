@@ -4,7 +4,8 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { buildSync } from "esbuild";
+import { build } from "esbuild";
+import { textImportsForEsbuild } from "../../tools/text-imports.ts";
 
 const require = createRequire(import.meta.url);
 const binary: string = require("workerd").default;
@@ -77,7 +78,7 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
   mkdirSync(join(cwd, "storage"));
   writeFileSync(join(cwd, "config.capnp"), configOf(options));
   const bundle = (alias = options.alias) =>
-    buildSync({
+    build({
       entryPoints: [options.main],
       outfile: join(cwd, "worker.js"),
       bundle: true,
@@ -88,8 +89,9 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
       target: "es2022",
       conditions: ["workerd", "worker"],
       external: ["cloudflare:*", "node:*"],
+      plugins: [textImportsForEsbuild],
     });
-  bundle();
+  await bundle();
 
   let child: ReturnType<typeof spawn> | undefined;
   let port = 0;
@@ -135,7 +137,7 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
     start,
     async deploy(alias) {
       await kill();
-      bundle(alias);
+      await bundle(alias);
       await start();
     },
     async dispose() {
