@@ -65,8 +65,9 @@ describe("the heartbeat", () => {
   });
 
   it("can be turned off", async () => {
-    const room = await spawnRoom(Chat).ready({ heartbeatMs: 0 });
-    await io(50);
+    const { ready } = spawnRoom(Chat);
+    const [room, beating] = [await ready({ heartbeatMs: 0 }), await ready({ heartbeatMs: 100 })];
+    await until(() => expect(beating.sent).not.toEqual([]));
     expect(room.sent).toEqual([]);
   });
 
@@ -106,7 +107,14 @@ describe("the heartbeat", () => {
 
 describe("a client that comes back", () => {
   it("replaces its old socket, whose onClose runs first and once", async () => {
-    const { ready, stub, evict } = spawnRoom(Chat);
+    let closeEvents = 0;
+    class Counting extends Chat {
+      async webSocketClose(socket, code, reason, wasClean) {
+        await super.webSocketClose(socket, code, reason, wasClean);
+        closeEvents++;
+      }
+    }
+    const { ready, stub, evict } = spawnRoom(Counting);
     const room = await ready({ id: "ann" });
     const heard = heardBy(room);
     room.mute();
@@ -115,8 +123,7 @@ describe("a client that comes back", () => {
     await room.call.say("back");
     await stub.tell("ann", "welcome");
     room.sockets[0].close(1000);
-    await until(() => expect(heard).toEqual(["welcome"]));
-    await io(20);
+    await until(() => expect([heard, closeEvents]).toEqual([["welcome"], 1]));
     expect(await stub.events).toEqual(["ann came", "ann left", "ann came"]);
   });
 

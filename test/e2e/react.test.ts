@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { Window } from "happy-dom";
 import { connect } from "hyper-durable/client";
 import { useRoom, useRoomSelector } from "hyper-durable/react";
@@ -68,6 +67,9 @@ async function add(url, text) {
   room.close();
 }
 
+/** Once a client that began later has had an answer, an earlier one would have its socket. */
+const laterClientAnswered = () => add(newUrl(), "later");
+
 it("shares one socket under StrictMode, until the last component goes", async () => {
   const { render, shows, sockets, seen, Cards } = stage();
   const url = newUrl();
@@ -87,7 +89,7 @@ it("waits on a null URL, and moves to a new one without showing the old room", a
   const [first, second] = [newUrl(), newUrl()];
   await Promise.all([add(first, "first"), add(second, "second")]);
   render(h(Cards, { url: null }));
-  await sleep(20);
+  await laterClientAnswered();
   expect(sockets).toEqual([]);
   render(h(Cards, { url: first }));
   await shows("open first;");
@@ -107,7 +109,8 @@ it("follows a URL function's key, and asks the latest function at each attempt",
   render(withToken(1, "a"));
   await shows("open ;");
   render(withToken(2, "a"));
-  await sleep(20);
+  await add(url, "a");
+  await shows("open a;");
   expect(tokens()).toEqual(["1"]);
   sockets[0].dispatchEvent(new Event("close"));
   await until(() => expect(tokens()).toEqual(["1", "2"]));
@@ -122,7 +125,7 @@ it("renders on the server with no socket, and hydrates beside a room that is ope
   const element: any = window.document.createElement("div");
   element.innerHTML = renderToString(h(Cards, { url }));
   expect(renderToString(h(Cards, { url: "/relative" }))).toBe("connecting undefined;");
-  await sleep(20);
+  await laterClientAnswered();
   expect(sockets).toEqual([]);
   render(h(Cards, { url }));
   await shows("open ;");
@@ -185,8 +188,9 @@ it("takes calls from a child's first effect, optimistic ones, and raw messages",
   const heard = new Promise((resolve) => room.client.onMessage(resolve));
   room.client.send("hello");
   expect(await heard).toMatch(/ann: hello$/);
+  const { client } = room;
   renderOnce(null);
-  await sleep(20);
+  await until(() => expect(client.status).toBe("closed"));
   await expect(room.call.add("late")).rejects.toMatchObject({ code: "DISCONNECTED" });
   expect(sockets).toHaveLength(1);
 });
