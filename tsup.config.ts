@@ -15,6 +15,14 @@ export default defineConfig({
   splitting: true,
   dts: true,
   esbuildPlugins: [textImportsForEsbuild],
+  plugins: [
+    {
+      // esbuild imports each chunk that an entry reaches, if only for its side effects. The package
+      // declares that it has none, so a user's bundler would skip such an import and warn of it.
+      name: "no-bare-imports",
+      renderChunk: (code) => ({ code: code.replace(/^import "\.\/chunk-\w+\.js";\n/gm, "") }),
+    },
+  ],
   clean: true,
   external: ["cloudflare:workers"],
 });

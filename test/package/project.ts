@@ -1,5 +1,5 @@
 import { execSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { onTestFinished } from "vitest";
@@ -31,5 +31,6 @@ export function emptyProject() {
 /** Packs this package into a folder, and gives the file. */
 export function packInto(folder: string) {
   execSync(`npm pack --pack-destination "${folder}"`, { stdio: "pipe" });
-  return join(folder, "hyper-durable-0.1.0.tgz");
+  const { name, version } = JSON.parse(readFileSync("package.json", "utf8"));
+  return join(folder, `${name}-${version}.tgz`);
 }

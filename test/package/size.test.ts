@@ -1,10 +1,10 @@
+import { globSync, readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 import { expect, it } from "vitest";
 
-function bundle(...entries: string[]) {
-  const contents = entries.map((entry, at) => `export * as entry${at} from "${entry}";`).join("");
-  const { outputFiles } = buildSync({
+function bundleCode(contents: string) {
+  const { outputFiles, warnings } = buildSync({
     stdin: { contents, resolveDir: "." },
     bundle: true,
     minify: true,
@@ -12,8 +12,14 @@ function bundle(...entries: string[]) {
     external: ["cloudflare:*", "react"],
     write: false,
   });
+  expect(warnings).toEqual([]);
   return outputFiles[0].text;
 }
+
+const bundle = (...entries: string[]) =>
+  bundleCode(entries.map((entry, at) => `export * as entry${at} from "${entry}";`).join(""));
+
+const gzippedKib = (code: string) => gzipSync(code, { level: 9 }).length / 1024;
 
 const CEILINGS_KIB = {
   "hyper-durable": 40,
@@ -29,7 +35,7 @@ const CEILINGS_KIB = {
 it.each(Object.entries(CEILINGS_KIB))(
   "%s is at most %i KiB, minified and gzipped",
   (entry, ceiling) => {
-    const kib = (...entries) => gzipSync(bundle(...entries), { level: 9 }).length / 1024;
+    const kib = (...entries) => gzippedKib(bundle(...entries));
     const alone = kib(entry);
     console.log(
       `${entry}: ${alone.toFixed(1)} KiB, ${kib("hyper-durable", entry).toFixed(1)} with the core`,
@@ -37,6 +43,25 @@ it.each(Object.entries(CEILINGS_KIB))(
     expect(alone).toBeLessThanOrEqual(ceiling);
   },
 );
+
+it("gives a Worker that imports only `hyper` at most 14 KiB, minified and gzipped", () => {
+  const kib = gzippedKib(
+    bundleCode(`
+      import { hyper } from "hyper-durable";
+      export default {
+        fetch: async (_, env) => Response.json(await hyper(env.DUCK).getByName("a").name),
+      };`),
+  );
+  console.log(`only hyper: ${kib.toFixed(1)} KiB`);
+  expect(kib).toBeLessThanOrEqual(14);
+});
+
+it("imports no file for its side effects, which a bundler would leave out", () => {
+  const files = globSync("src/**/*.ts");
+  expect(files).toContain("src/index.ts");
+  const hasBareImport = (file) => /^import (\{\s*\} from )?"/m.test(readFileSync(file, "utf8"));
+  expect(files.filter(hasBareImport)).toEqual([]);
+});
 
 it("has one copy of the core among all the entries", () => {
   const all = bundle(...Object.keys(CEILINGS_KIB));
