@@ -1,17 +1,34 @@
 import { globSync, readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
+import { prepareEnvironment } from "./test/support/environment.js";
 import { textImportsForVite } from "./tools/text-imports.js";
 
-process.env.WRANGLER_SEND_METRICS = "false";
-process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+prepareEnvironment();
 
 const root = fileURLToPath(new URL(".", import.meta.url));
 const source = fileURLToPath(new URL("src/", import.meta.url));
 
 /** The oldest date that the library supports, and the newest that the pool's runtime knows. */
-const DATES = ["2024-04-03", "2026-08-15"];
+const [OLDEST, NEWEST] = ["2024-04-03", "2026-08-15"];
+
+/**
+ * The date changes how errors cross RPC, which rejections count as unhandled, streams, the closing of
+ * sockets, `deleteAll` and AsyncLocalStorage. These files test none of that, so they run at the newest
+ * date alone. Any other file, and so a new one, runs at both.
+ */
+const SAME_AT_EVERY_DATE = [
+  "test/admin/{inspector,sql}.test.ts",
+  "test/client/{optimistic,resend}.test.ts",
+  "test/examples/**",
+  "test/object/commit/property.test.ts",
+  "test/room/{fuzz,patches,property,schemas,topics}.test.ts",
+  "test/schedule/{input,storage}.test.ts",
+  "test/state/{paging,property}.test.ts",
+  "test/storage/**",
+];
 
 /** These need the registry, so `npm test` leaves them to `npm run test:install`. */
 const INSTALL = "test/package/{install,guide}.test.ts";
@@ -57,16 +74,22 @@ const inWorkerd = (compatibilityDate: string, { inMemory = false } = {}) => ({
     name: inMemory ? "cache" : compatibilityDate,
     include: [TESTS],
     ...(inMemory && { include: keyValueFiles(), testNamePattern: /KEY_VALUE/ }),
-    exclude: ["test/{e2e,types,package,releases,browser}/**"],
+    exclude: [
+      "test/{e2e,types,package,releases,browser}/**",
+      ...(compatibilityDate === OLDEST ? SAME_AT_EVERY_DATE : []),
+    ],
     testTimeout: 60_000,
   },
 });
 
 export default defineConfig({
   test: {
+    // Vitest would leave one core idle, which on a small machine is half of them.
+    maxWorkers: availableParallelism(),
     projects: [
-      ...DATES.map((date) => inWorkerd(date)),
-      inWorkerd(DATES[1], { inMemory: true }),
+      inWorkerd(OLDEST),
+      inWorkerd(NEWEST),
+      inWorkerd(NEWEST, { inMemory: true }),
       // Tests that start runtime processes or the compiler, on the built package.
       {
         test: {
@@ -77,7 +100,7 @@ export default defineConfig({
           hookTimeout: 120_000,
         },
       },
-      { test: { name: "install", include: [INSTALL], fileParallelism: false } },
+      { test: { name: "install", include: [INSTALL] } },
     ],
   },
 });

@@ -1,7 +1,7 @@
 import { defineConfig } from "vitest/config";
+import { prepareEnvironment } from "../support/environment.js";
 
-process.env.WRANGLER_SEND_METRICS = "false";
-process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+prepareEnvironment();
 
 /** Tests that need Chromium, which `npm test` leaves out. */
 export default defineConfig({
