@@ -4,7 +4,7 @@ import { type CallFlags, type ClientFrame, RECEIPT_MS, type RoomFrame } from "..
 import { fromWire, type WireError } from "../protocol.js";
 import { unsendableArgument } from "../values/sendable.js";
 import { Items } from "./items.js";
-import { disconnected, type Letter, type Outbox } from "./outbox.js";
+import { disconnected, type Letter, type SendQueue } from "./send-queue.js";
 
 /** Hears how far a call has come. */
 export type Progress = (stage: "sent" | "started" | "ended") => void;
@@ -24,17 +24,17 @@ interface Call {
 
 export type Reply = Extract<RoomFrame, [string, number, ...unknown[]]>;
 
-/** A client's calls, from the outbox to their replies. */
+/** A client's calls, from the send queue to their replies. */
 export class Calls {
-  readonly #outbox: Outbox;
+  readonly #queue: SendQueue;
   readonly #resend: boolean;
   /** The calls that were sent on the current socket. */
   readonly #sent = new Map<number, Call>();
   readonly #streams = new Map<number, Items>();
   #lastId = 0;
 
-  constructor(outbox: Outbox, resend: boolean) {
-    this.#outbox = outbox;
+  constructor(queue: SendQueue, resend: boolean) {
+    this.#queue = queue;
     this.#resend = resend;
   }
 
@@ -45,7 +45,7 @@ export class Calls {
         reject(error);
       };
       try {
-        this.#outbox.post(this.#letterOf(method, args, { progress, resolve }, fail));
+        this.#queue.post(this.#letterOf(method, args, { progress, resolve }, fail));
       } catch (error) {
         fail(error);
       }
@@ -116,7 +116,7 @@ export class Calls {
     const items = new Items((action) => {
       if (action === "stop") this.#streams.delete(id);
       const data = JSON.stringify([action, id] satisfies ClientFrame);
-      this.#outbox.post({ dataFor: () => data, refused() {}, isForThisLink: true });
+      this.#queue.post({ dataFor: () => data, refused() {}, isForThisLink: true });
     });
     this.#streams.set(id, items);
     return items;
@@ -127,7 +127,7 @@ export class Calls {
     const calls = [...this.#sent.values()];
     this.#sent.clear();
     for (const call of calls) call.cutOffBy = cause;
-    this.#outbox.cutOff(calls.filter(({ sent }) => sent?.once).map(({ letter }) => letter));
+    this.#queue.cutOff(calls.filter(({ sent }) => sent?.once).map(({ letter }) => letter));
     for (const { sent, letter } of calls) if (!sent?.once) letter.refused(cause);
     const error = fault("OUTCOME_UNKNOWN", `A generator was cut off. ${cause.message}`, { cause });
     for (const items of this.#streams.values()) items.end(error);

@@ -9,8 +9,8 @@ import { Guesses } from "./guesses.js";
 import { Link } from "./link.js";
 import { Listeners } from "./listeners.js";
 import { methodsOf } from "./methods.js";
-import { disconnected, Outbox } from "./outbox.js";
 import { Replica } from "./replica.js";
+import { disconnected, SendQueue } from "./send-queue.js";
 import { askWhyRefused, type Transport, transportOf } from "./transport.js";
 import type { ConnectOptions, RoomCalls, RoomClient, RoomState, RoomStatus } from "./types.js";
 
@@ -44,7 +44,7 @@ class Client<Class> implements RoomClient<Class> {
   readonly #guesses = new Guesses();
   readonly #changes = new Listeners<RoomState<Class>>();
   readonly #messages = new Listeners<string | ArrayBuffer>();
-  readonly #outbox: Outbox;
+  readonly #queue: SendQueue;
   readonly #calls: Calls;
   readonly #dialer: Dialer;
   #link: Link | undefined;
@@ -66,8 +66,8 @@ class Client<Class> implements RoomClient<Class> {
     const key = randomText(4).padEnd(16, "-");
     const urlOf = (given: string | URL): string => liveUrl(given, transport.base, this.id, key);
     if (typeof address !== "function") urlOf(address);
-    this.#outbox = new Outbox(offlineMs);
-    this.#calls = new Calls(this.#outbox, resend);
+    this.#queue = new SendQueue(offlineMs);
+    this.#calls = new Calls(this.#queue, resend);
     this.ready = new Promise((resolve, reject) => {
       this.#settleReady = (error) => (error ? reject(error) : resolve());
     });
@@ -114,7 +114,7 @@ class Client<Class> implements RoomClient<Class> {
       throw fault("BAD_REQUEST", "A message must be text or bytes. Use JSON.stringify.");
     }
     let data: Data = message;
-    const isWaiting = this.#outbox.post({
+    const isWaiting = this.#queue.post({
       dataFor: (link) => link.dataOf(data),
       refused: (error) => error.code === "TOO_LARGE" && console.error(error),
     });
@@ -166,7 +166,7 @@ class Client<Class> implements RoomClient<Class> {
         this.#replica.replace(frame[1] as Wire[]);
         this.#guesses.drop("sent", "started");
         this.#shown = this.#guesses.applyTo(this.#replica.state);
-        this.#outbox.open(link);
+        this.#queue.open(link);
         this.#settleReady();
         // A listener that heard of a refused call may have closed the client.
         if (this.#link === link) this.#become("open");
@@ -234,7 +234,7 @@ class Client<Class> implements RoomClient<Class> {
     this.error = error;
     this.#dialer.hangUp();
     this.#cutOff(error);
-    this.#outbox.close(error);
+    this.#queue.close(error);
     this.#settleReady(error);
     this.#become("closed", error);
   }

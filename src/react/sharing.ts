@@ -1,6 +1,6 @@
 import type { Address } from "../client/address.js";
 import { connect } from "../client/connect.js";
-import { disconnected } from "../client/outbox.js";
+import { disconnected } from "../client/send-queue.js";
 import type { ConnectOptions, RoomClient, RoomStatus } from "../client/types.js";
 import type { HyperError } from "../error.js";
 

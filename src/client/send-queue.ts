@@ -27,7 +27,7 @@ export function disconnected(message: string): HyperError {
 }
 
 /** Sends letters in order and at the room's rate, and holds them while there is no socket. */
-export class Outbox {
+export class SendQueue {
   readonly #offlineMs: number;
   /** With the timer of each that can expire. */
   #waiting = new Map<Letter, Timer | undefined>();
