@@ -253,7 +253,7 @@ export class Extension {
     migrations.markIfNew();
     migrations.check();
     if (!migrations.any || (object.onCreate && !store.names)) return;
-    migrations.run(loader.storedFields({ store, markAssigned() {} }));
+    while (migrations.run(loader.storedFields({ store, markAssigned() {} })));
   }
 
   /** Memory no longer matches storage, so this instance must never commit again. */

@@ -18,6 +18,9 @@ export interface LoaderHost {
   options(): Options;
 }
 
+const pluginFields = (plugins: Plugin[]): [name: string, initial: unknown][] =>
+  plugins.flatMap((plugin) => Object.entries(plugin.fields ?? {}));
+
 /** Finds an object's fields when its constructor has ended, and gives them what storage has. */
 export class Loader {
   readonly #host: LoaderHost;
@@ -69,17 +72,18 @@ export class Loader {
     await this.#open();
     migrations.check();
     // A class that cannot work must not migrate first.
-    const defaults = members.findDefaults(this.#host.options().transient);
-    for (const plugin of plugins) {
-      for (const [name, value] of Object.entries(plugin.fields ?? {})) {
-        defaults.add(name, name, value);
-      }
-    }
+    const { transient, frozen } = this.#host.options();
+    const defaults = members.findDefaults(transient);
+    for (const [name, value] of pluginFields(plugins)) defaults.add(name, name, value);
     this.#defaults = defaults;
-    this.#checkFrozen(defaults);
+    const wrong = frozen.find((name) => !defaults.has(name) || members.isInternal(name));
+    if (wrong !== undefined) {
+      const message = `${members.className}.options.frozen lists "${wrong}", which is not a stored field that has a default.`;
+      throw fault("BAD_CONFIG", message);
+    }
     if (!object.onCreate || store.names) {
       if (!hadKeys) migrations.markNew();
-      if (migrations.run(this.storedFields())) await this.#preload();
+      while (migrations.run(this.storedFields())) await this.#preload();
     }
     this.#fields = new Fields(object, this.#rules(), defaults);
     this.#early = undefined;
@@ -92,16 +96,6 @@ export class Loader {
     this.#fields = new Fields(this.#host.object, this.#rules(), this.#defaults);
   }
 
-  #checkFrozen(defaults: Defaults): void {
-    const { members, options } = this.#host;
-    const wrong = options().frozen.find((name) => !defaults.has(name) || members.isInternal(name));
-    if (wrong === undefined) return;
-    throw fault(
-      "BAD_CONFIG",
-      `${members.className}.options.frozen lists "${wrong}", which is not a stored field that has a default.`,
-    );
-  }
-
   async #open(): Promise<void> {
     await this.#preload();
     if (this.#host.state.store.open()) await this.#preload();
@@ -109,7 +103,7 @@ export class Loader {
 
   #preload(): Promise<void> {
     const { object, plugins, state } = this.#host;
-    const managed = plugins.flatMap((plugin) => Object.keys(plugin.fields ?? {}));
+    const managed = pluginFields(plugins).map(([name]) => name);
     const names = [...Object.keys(object), ...managed, ...this.defaultNames];
     return state.store.preload(names.filter((name) => name.length <= LIMITS.keyLength));
   }

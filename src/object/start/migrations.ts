@@ -83,14 +83,10 @@ export class Migrations {
     this.#isDue = false;
   }
 
-  get #lastId(): number {
-    return this.#steps.at(-1)?.id ?? -1;
-  }
-
   /** The id of the last step that ran here. */
   get #done(): number {
     const { meta, backend } = this.#store;
-    if (this.#steps.length === 0) return meta.migrated ?? -1;
+    if (!this.any) return meta.migrated ?? -1;
     return meta.migrated ?? (backend.get(DURABLE_UTILS_KEY) as number | undefined) ?? -1;
   }
 
@@ -122,16 +118,18 @@ export class Migrations {
   /** Notes that whatever fields are stored from now on have today's shape. */
   markNew(): void {
     const store = this.#store;
-    if (this.#lastId > (store.meta.shape ?? -1)) {
-      store.assign(store, { meta: { ...store.meta, shape: this.#lastId } });
-    }
+    const shape = this.#steps.at(-1)?.id ?? -1;
+    if (shape > (store.meta.shape ?? -1)) store.assign(store, { meta: { ...store.meta, shape } });
   }
 
-  /** Runs the steps that are due. `old` is the stored fields, which a new object does not have. */
+  /**
+   * Runs the steps that are due. `old` is the stored fields, which a new object does not have.
+   * It returns true right after a step that used them, since that step may have left two fields
+   * sharing one value: load them afresh, and call it again.
+   */
   run(old?: OldFields): boolean {
     const store = this.#store;
     const done = this.#done;
-    let ran = false;
     for (const step of this.#steps) {
       const reshapes = old && step.fields && step.id > (store.meta.shape ?? -1);
       if (step.id <= done || !(step.sql || reshapes)) continue;
@@ -153,12 +151,12 @@ export class Migrations {
       try {
         if (store.sqlite) store.storage.transactionSync(apply);
         else apply();
-        ran = true;
       } catch (cause) {
         const message = `Migration ${step.id} (${step.description}) failed: ${messageOf(cause)}`;
         throw fault("MIGRATION_FAILED", message, { cause });
       }
+      if (reshapes) return true;
     }
-    return ran;
+    return false;
   }
 }

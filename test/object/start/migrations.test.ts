@@ -56,6 +56,25 @@ describe.each(BACKENDS)("migrations of fields on %s", (backend) => {
     expect([...(await rows()).keys()]).toEqual(["__hyper:meta", "euros", "name", "persisted"]);
   });
 
+  it.each([1, 1000])("give each step data as if freshly loaded (%i records)", async (length) => {
+    const { stub, deploy, woken } = spawnOpen(First, backend);
+    await stub.setJunk(records(length));
+    const share = (old) =>
+      void Object.assign(old, { copy: old.junk, pair: [old.junk[0], old.junk[0]] });
+    const convert = (old) => {
+      for (const record of [...old.junk, ...old.copy, ...old.pair]) record.qty *= 100;
+    };
+    await deploy(
+      withSteps(
+        { id: 1, description: "Share", fields: share },
+        { id: 2, description: "Convert", fields: convert },
+      ),
+    );
+    const quantities = ({ junk, copy, pair }) => [...junk, ...copy, ...pair].map(({ qty }) => qty);
+    expect(await woken(quantities)).toEqual(Array(2 * length + 2).fill(100));
+    expect(await woken(quantities)).toEqual(Array(2 * length + 2).fill(100));
+  });
+
   it("are skipped by a new object, and by one that was destroyed", async () => {
     const { stub, woken, call } = spawnOpen(withSteps(reshape), backend);
     await stub.setEuros(1);
