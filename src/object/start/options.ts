@@ -1,5 +1,7 @@
 import { checkInteger, fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
+import { isSlipFor } from "../../spelling.js";
+import { isObject } from "../../values/kinds.js";
 
 /** Where a failure that `options.report` hears of happened. */
 export interface ReportContext {
@@ -62,14 +64,44 @@ const DEFAULTS: Options = {
   schemas: {},
 };
 
-/**
- * The options whose near misses are refused. A class may have had a key of its own under any other
- * name before the library took it, so such a key counts only if its value has the option's form.
- */
-const FIRST_KEYS = ["transient", "receipts", "pageBytes", "sync", "callable"];
-
 const isNames = (value: unknown): value is string[] =>
   Array.isArray(value) && value.every((name) => typeof name === "string");
+
+const isReceipts = (value: unknown): boolean =>
+  isObject(value) && Object.keys(value).every((key) => key in DEFAULTS.receipts);
+
+const LISTS = ["transient", "frozen", "sync", "callable", "views"] as const;
+
+/** What each option that is not a list must be. */
+const FORMS: Record<string, [what: string, fits: (value: unknown) => boolean]> = {
+  receipts: ["{ maxAgeMs, maxCount }", isReceipts],
+  schemas: ["an object", isObject],
+  report: ["a function", (value) => typeof value === "function"],
+  pageBytes: ["a number", (value) => typeof value === "number"],
+};
+
+/** The first release refused mistakes in these. One in any other may be a working class's own key. */
+const STRICT = ["transient", "sync", "callable", "receipts", "pageBytes"];
+
+/** Each class is checked until it passes, so that it warns once. */
+const checked = new WeakSet<object>();
+
+/** Refuses or warns of a misspelt key, which could store a secret, and of a value of the wrong form. */
+function checkKey(label: string, key: string, value: unknown): void {
+  const option = [...LISTS, ...Object.keys(FORMS)].find((known) => isSlipFor(key, known));
+  if (!option || (key === option && value == null)) return;
+  const [what, fits] = FORMS[option] ?? ["an array of names", isNames];
+  const isStrict = STRICT.includes(option) && key.startsWith(option.slice(0, 4));
+  if (key !== option) {
+    const message = `${label}.${key} is unknown. Did you mean ${option}?`;
+    if (isStrict) throw fault("BAD_CONFIG", message);
+    if (fits(value)) console.warn(message);
+  } else if (!fits(value)) {
+    const message = `${label}.${key} must be ${what}.`;
+    if (isStrict && fits === isNames) throw fault("BAD_CONFIG", message);
+    console.warn(message);
+  }
+}
 
 export function optionsOf(Class: { name: string; options?: HyperOptions } | null): Options {
   if (!Class) return DEFAULTS;
@@ -77,27 +109,16 @@ export function optionsOf(Class: { name: string; options?: HyperOptions } | null
   if (!Object.hasOwn(Class, "options")) return inherited;
   const own = Class.options ?? {};
   const label = `${Class.name}.options`;
-  for (const key of Object.keys(own)) {
-    // Other keys may be the class's own, but a misspelt `transient` would store a secret.
-    const meant = FIRST_KEYS.find((known) => known.slice(0, 4) === key.slice(0, 4));
-    if (meant && meant !== key)
-      throw fault("BAD_CONFIG", `${label}.${key} is unknown. Did you mean ${meant}?`);
-  }
   const receipts = { ...inherited.receipts, ...own.receipts };
-  const options = { ...inherited, ...own, receipts };
-  for (const key of ["transient", "sync", "callable"] as const) {
-    const names = own[key] ?? [];
-    if (!isNames(names)) {
-      throw fault("BAD_CONFIG", `${label}.${key} must be an array of names.`);
-    }
-    options[key] = [...inherited[key], ...names];
-  }
-  for (const key of ["frozen", "views"] as const) {
+  const schemas = { ...inherited.schemas, ...own.schemas };
+  const options = { ...inherited, ...own, receipts, schemas };
+  for (const key of LISTS) {
     options[key] = [...inherited[key], ...(isNames(own[key]) ? own[key] : [])];
   }
-  options.schemas = { ...inherited.schemas, ...own.schemas };
   checkInteger(`${label}.pageBytes`, options.pageBytes, 128, LIMITS.pageBytes);
   checkInteger(`${label}.receipts.maxAgeMs`, receipts.maxAgeMs, 1);
   checkInteger(`${label}.receipts.maxCount`, receipts.maxCount, 1);
+  if (!checked.has(Class)) for (const entry of Object.entries(own)) checkKey(label, ...entry);
+  checked.add(Class);
   return options;
 }

@@ -1,5 +1,5 @@
 import { HyperError } from "hyper-durable";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { BACKENDS, failure, io } from "../../support/objects.js";
 import { Open, spawnOpen } from "../../support/open.js";
 
@@ -105,11 +105,34 @@ it("writes a field whose name is added to dirty", async () => {
 it.each([
   [{ transient: "cache" }, /transient must be an array/],
   [{ transiant: ["secret"] }, /Did you mean transient/],
+  [{ transeint: ["secret"] }, /Did you mean transient/],
+  [{ callabel: [] }, /Did you mean callable/],
+  [{ pagebytes: 512 }, /Did you mean pageBytes/],
+  [{ receipt: {} }, /Did you mean receipts/],
   [{ pageBytes: 1 }, /pageBytes must be a whole number from 128/],
   [{ receipts: { maxCount: 0 } }, /maxCount/],
 ])("refuses the options %j", async (options, message) => {
   const { stub } = spawnOpen(Object.assign(class extends Duck {}, { options }));
   expect((await failure(stub.name)).message).toMatch(message);
+});
+
+it.each<any>([
+  [{ callbackUrl: "https://a.test", pageSize: 50, transport: [], syncInterval: 5 }, undefined],
+  [{ receiver: {}, callback() {}, view: "list", reports: 3, frozen: undefined }, undefined],
+  [{ frozen: "foods" }, /options.frozen must be an array of names/],
+  [{ views: "mine" }, /options.views must be an array of names/],
+  [{ report: "sentry" }, /options.report must be a function/],
+  [{ schemas: true }, /options.schemas must be an object/],
+  [{ receipts: { maxAge: 5 } }, /options.receipts must be { maxAgeMs, maxCount }/],
+  [{ frozn: ["foods"] }, /options.frozn is unknown. Did you mean frozen/],
+  [{ trasient: ["foods"] }, /Did you mean transient/],
+])("starts with the options %j, and warns once of %s", async (options, message) => {
+  const warn = vi.spyOn(console, "warn").mockImplementation(() => {});
+  onTestFinished(() => warn.mockRestore());
+  const { stub, woken } = spawnOpen(Object.assign(class extends Duck {}, { options }));
+  await stub.setFoods(["kelp"]);
+  expect(await woken((self) => self.foods)).toEqual(["kelp"]);
+  expect(warn.mock.calls).toEqual(message ? [[expect.stringMatching(message)]] : []);
 });
 
 it("stores the field, and not the object that it replaced, when a write is forced", async () => {
