@@ -188,3 +188,32 @@ describe("transaction", () => {
     );
   });
 });
+
+describe("branches that run side by side in a transaction", () => {
+  function branches(self) {
+    const failing = io().then(() => Promise.reject(new Error("No")));
+    return [failing, failing.catch(() => io()).then(() => self.total++)];
+  }
+
+  it("are all taken back if it waits for every one", async () => {
+    const { call, woken } = spawnOpen(Bank);
+    const safely = (self) =>
+      self.transaction(async () => {
+        const work = branches(self);
+        await Promise.allSettled(work);
+        return await Promise.all(work);
+      });
+    expect((await failure(call(safely))).message).toBe("No");
+    expect(await woken((self) => self.total)).toBe(0);
+  });
+
+  it("outlive the rollback under Promise.all alone, as the manual warns", async () => {
+    const { call, woken } = spawnOpen(Bank);
+    await call(async (self) => {
+      let work;
+      await self.transaction(() => Promise.all((work = branches(self)))).catch(() => {});
+      await Promise.allSettled(work);
+    });
+    expect(await woken((self) => self.total)).toBe(1);
+  });
+});
