@@ -36,9 +36,10 @@ export interface WireError {
 /**
  * A primitive result travels bare, since the platform does extra work for any object. `lost` says
  * that the instance has lost its storage, so that the error is the platform's and not the call's.
+ * `mayHoldValues` marks a stream that is not a byte stream, and so may fail for what it holds.
  */
 export type Envelope =
-  | { value: unknown; tag?: string | undefined }
+  | { value: unknown; tag?: string | undefined; mayHoldValues?: boolean }
   | { items: RemoteItems }
   | { error: WireError; lost?: boolean };
 

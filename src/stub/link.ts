@@ -1,12 +1,8 @@
-import { fault, type HyperError } from "../error.js";
 import { type Envelope, type Extras, onlyReads, type Step, stepsOf } from "../protocol.js";
-import { anyRegistered } from "../values/classes.js";
-import { copyMessage } from "../values/kinds.js";
-import { pack } from "../values/pack.js";
-import { findInstance, isRefusedByRpc, unsendableArgument } from "../values/sendable.js";
-import { MessageOrder } from "./message-order.js";
-import { asPlainCall, isUnknownOperation, namesMethod } from "./named-methods.js";
-import type { Pending } from "./pending.js";
+import { copy } from "../values/kinds.js";
+import { packed, refusedArgument } from "./arguments.js";
+import { MethodFallback, namesMethod, refusedInstance } from "./older/first-release.js";
+import { Undecided } from "./pending.js";
 import { pipelined } from "./pipeline.js";
 import { open, platformError } from "./results.js";
 import { isRetryable, type RetryOptions, retry } from "./retry.js";
@@ -30,36 +26,38 @@ export const LINK = "__hyper:link";
 const CURRENT: Extras = { current: true };
 const IN_ENVELOPE = ["value"];
 
+/**
+ * What is special about one exchange. `pipelined` gives its promise the members of the result, and
+ * `repeatable` sends it once more if the platform fails.
+ */
+type Manner = "plain" | "pipelined" | "repeatable";
+
 /** The way to one object, shared by a stub and all that derive from it. */
 export class Link {
   readonly id: DurableObjectId;
-  /** Members that were named, and are neither called nor awaited yet. Each sends its read. */
-  readonly undecided = new Set<Pending>();
-  readonly #open: () => unknown;
+  readonly undecided: Undecided = new Undecided();
+  readonly #openNative: () => unknown;
   #native: NativeStub | undefined;
-  readonly #order = new MessageOrder();
+  /** Made for the first step that needs it, which most stubs never send. */
+  #fallback: MethodFallback | undefined;
 
-  constructor(id: DurableObjectId, open: () => unknown) {
+  constructor(id: DurableObjectId, openNative: () => unknown) {
     this.id = id;
-    this.#open = open;
-    this.#native = open() as NativeStub;
+    this.#openNative = openNative;
+    this.#native = openNative() as NativeStub;
   }
 
   get native(): NativeStub {
-    this.#native ??= this.#open() as NativeStub;
+    this.#native ??= this.#openNative() as NativeStub;
     return this.#native;
   }
 
-  /** `Promise.all` awaits a read only after it has made all its calls, so each call sends them first. */
-  sendEarlierReads(): void {
-    if (this.undecided.size > 0) for (const read of this.undecided) read.start();
-  }
-
   async fetch(...args: unknown[]): Promise<Response> {
-    this.sendEarlierReads();
+    this.undecided.sendAll();
     const { native } = this;
+    const order = this.#fallback?.order;
     try {
-      return await this.#order.send(() => native.fetch(...args));
+      return await (order ? order.send(() => native.fetch(...args)) : native.fetch(...args));
     } catch (error) {
       this.failed(native, error);
       throw error;
@@ -69,116 +67,98 @@ export class Link {
   /** `send`, with a promise that has the members of the result. */
   call(step: Step, mode: Mode): Promise<unknown> {
     // A message that may be sent again has no one promise of the platform's to stand for it.
-    if (mode.once !== undefined || mode.retry || namesMethod(step) || this.#order.mustWait) {
-      return pipelined(this.send(step, mode));
-    }
-    const sent = { promise: undefined as unknown, path: IN_ENVELOPE };
-    const result = this.#attempt(step, mode.init ? { ...CURRENT, init: mode.init } : CURRENT, sent);
-    return pipelined(result, sent.promise ? sent : undefined);
+    if (hasReceipt(mode) || this.#needsFallback(step)) return pipelined(this.send(step, mode));
+    return this.#exchange(step, extrasOf(mode), "pipelined");
   }
 
-  send(step: Step, { init, once, retry: options }: Mode): Promise<unknown> {
-    const extras: Extras = { ...CURRENT };
-    if (init) extras.init = init;
-    if (once !== undefined) extras.once = once;
-    else if (options) Object.assign(extras, { once: crypto.randomUUID(), unique: true });
-    if (extras.once === undefined) {
-      const first = this.#inOrder(step, extras);
-      if (!stepsOf(step).every(isRepeatable)) return first;
-      // A stub that was kept while its object was reset finds out only now.
-      return first.catch((error) => {
-        // At older compatibility dates, returning a rejected promise is reported as unhandled.
-        if (!isRetryable(error)) throw error;
-        return this.#inOrder(step, extras);
-      });
-    }
+  send(step: Step, mode: Mode): Promise<unknown> {
+    const extras = extrasOf(mode);
+    if (!hasReceipt(mode)) return this.#sendInOrder(step, extras, isRepeatable(step));
     // Every try must send the arguments as they are now.
-    const message = copyMessage([step, extras] as const);
-    return retry(() => this.#inOrder(...message), options);
+    const message = copy([step, extras] as const, { keepShared: true });
+    return retry(() => this.#sendInOrder(...message), mode.retry);
   }
 
-  #inOrder(given: Step, extras: Extras): Promise<unknown> {
-    const isNamed = namesMethod(given);
-    if (!isNamed && !this.#order.mustWait) return this.#attempt(given, extras);
-    // It may leave later, and must have the arguments as they are now.
-    const step = copyMessage(given);
-    return this.#order.send(() =>
-      isNamed ? this.#callNamed(step, extras) : this.#attempt(step, extras),
-    );
+  #needsFallback(step: Step): boolean {
+    return namesMethod(step) || this.#fallback?.order.mustWait === true;
   }
 
-  #callNamed(step: Step, extras: Extras): Promise<unknown> {
-    const read = (get: Step) => this.#attempt(get, extras.init ? { init: extras.init } : {});
-    const sent = this.#attempt(step, extras).then(
-      (reply) => ({ reply }),
-      (error) => {
-        if (!isUnknownOperation(error, "method")) throw error;
-        return asPlainCall(step, read).then((plain) => ({ reply: this.#attempt(plain, extras) }));
+  #sendInOrder(step: Step, extras: Extras, repeats = false): Promise<unknown> {
+    if (!this.#needsFallback(step)) {
+      return this.#exchange(step, extras, repeats ? "repeatable" : "plain");
+    }
+    this.#fallback ??= new MethodFallback((...message) => this.#exchange(...message, "plain"));
+    const sent = this.#fallback.send(step, extras);
+    return repeats ? sent.catch((error) => this.#repeat(step, extras, error)) : sent;
+  }
+
+  /** A stub that was kept while its object was reset finds out only from a message that fails. */
+  #repeat(step: Step, extras: Extras, error: unknown): Promise<unknown> {
+    if (!isRetryable(error)) throw error;
+    return this.#sendInOrder(step, extras);
+  }
+
+  /** Sends one message and opens its answer. Every call comes this way, so it makes one promise. */
+  #exchange(step: Step, extras: Extras, manner: Manner): Promise<unknown> {
+    let native: NativeStub | undefined;
+    let answer: Promise<Envelope>;
+    try {
+      const message = packed(step, extras);
+      native = this.native;
+      answer = message
+        ? native.__hyper(...message[0], message[1])
+        : native.__hyper(step[0], step[1], step[2], extras);
+    } catch (thrown) {
+      answer = Promise.reject(thrown);
+    }
+    const result = answer.then(
+      (envelope) => {
+        try {
+          return open(envelope);
+        } catch (error) {
+          if (isRetryable(error)) this.failed(native, error);
+          if (manner === "repeatable") return this.#repeat(step, extras, error);
+          throw refusedInstance(error) ?? error;
+        }
+      },
+      (thrown) => {
+        this.failed(native, thrown);
+        const error =
+          (wasNotSent(thrown) && refusedArgument(step, extras)) || platformError(thrown);
+        if (manner === "repeatable") return this.#repeat(step, extras, error);
+        throw error;
       },
     );
-    this.#order.holdUntil(sent, () => this.#attempt(["hello", "", []], {}));
-    return sent.then(({ reply }) => reply);
-  }
-
-  /** Sends one message. `sent` is given the platform's promise of its answer. */
-  async #attempt(step: Step, extras: Extras, sent?: { promise: unknown }): Promise<unknown> {
-    let native: NativeStub | undefined;
-    let envelope: Envelope;
-    const [[op, key, args], rest] = anyRegistered() ? packed(step, extras) : [step, extras];
-    try {
-      native = this.native;
-      const promise = native.__hyper(op, key, args, rest);
-      // A wrapper of the stub may give an ordinary promise, which has no pipelining.
-      if (sent && typeof promise === "function") sent.promise = promise;
-      // `await` subscribes to an RPC promise a microtask late. At older compatibility dates, one
-      // that fails at once would be reported as an unhandled rejection.
-      envelope = await promise.then((answer) => answer);
-    } catch (thrown) {
-      this.failed(native, thrown);
-      throw refusedArgument(step, extras, thrown) ?? platformError(thrown);
-    }
-    try {
-      return open(envelope);
-    } catch (error) {
-      if (isRetryable(error)) this.failed(native, error);
-      if (op !== "packed" || !isUnknownOperation(error, op)) throw error;
-      throw fault(
-        "UNKNOWN_CLASS",
-        "Cannot send an instance: the object's hyper-durable is too old for registerClass.",
-      );
-    }
+    if (manner !== "pipelined") return result;
+    // A wrapper of the stub may give an ordinary promise, which has no pipelining.
+    const canPipeline = typeof answer === "function";
+    return pipelined(result, canPipeline ? { promise: answer, path: IN_ENVELOPE } : undefined);
   }
 
   /** Has the next message open another native stub. */
   failed(native: NativeStub | undefined, error: unknown): void {
     // A reset breaks a native stub for good. A value that could not be sent does not, and calls
     // keep their order only on one stub.
-    const unsent = (error as Partial<Error> | undefined)?.name === "DataCloneError";
-    if (!unsent && this.#native === native) this.#native = undefined;
+    if (!wasNotSent(error) && this.#native === native) this.#native = undefined;
   }
 }
 
+function hasReceipt(mode: Mode): boolean {
+  return mode.once !== undefined || mode.retry !== undefined;
+}
+
+function extrasOf(mode: Mode): Extras {
+  const extras = mode.init ? { ...CURRENT, init: mode.init } : CURRENT;
+  if (mode.once !== undefined) return { ...extras, once: mode.once };
+  return mode.retry ? { ...extras, once: crypto.randomUUID(), unique: true } : extras;
+}
+
 function isRepeatable(step: Step): boolean {
+  if (step[0] === "batch") return stepsOf(step).every(isRepeatable);
   // A `sync` on the next instance would vouch for writes that the last one may have lost.
   return onlyReads(step) && !(step[0] === "storage" && step[1] === "sync");
 }
 
-function packed(step: Step, extras: Extras): [Step, Extras] {
-  const { init, ...rest } = extras;
-  if (!init && step[2].every((arg) => Object(arg) !== arg)) return [step, extras];
-  const { value, tag } = pack([step, init]);
-  return tag === undefined ? [step, extras] : [["packed", tag, value], rest];
-}
-
-function refusedArgument(step: Step, { init }: Extras, thrown: unknown): HyperError | undefined {
-  if (Object(thrown).name !== "DataCloneError") return undefined;
-  const lists = stepsOf(step).map(([, key, args]): [string, unknown] => [
-    `${key}'s arguments`,
-    args,
-  ]);
-  for (const [name, args] of [...lists, ["$init's arguments", init] as const]) {
-    const found = findInstance(name, args, isRefusedByRpc);
-    if (found) return unsendableArgument(found);
-  }
-  return undefined;
+function wasNotSent(error: unknown): boolean {
+  return (error as Partial<Error> | undefined)?.name === "DataCloneError";
 }

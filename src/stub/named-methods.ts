@@ -1,35 +1,16 @@
-import { HyperError } from "../error.js";
-import { type Step, stepsOf } from "../protocol.js";
+import type { Step } from "../protocol.js";
 
-// `setX(value)` sets the field `x` of an object that has no such method. During a deploy that can be
-// an object with older code, so a stub that knows the name as a method sends `method` and not
-// `call`. The first release has no such operation, and is asked about each name instead.
+/** Whether the stub's class is known to have a method of this name. */
+export type IsMethod = (name: string) => boolean;
 
-/** The step that calls `name`. */
-export function callStep(name: string, args: unknown[], isMethod: (name: string) => boolean): Step {
-  const looksLikeSetter = args.length === 1 && /^set\P{Ll}/u.test(name);
+const SETTER = /^set\P{Ll}/u;
+
+/**
+ * The step that calls `name`. On an object that has no method `setX`, calling it sets the field
+ * `x`. During a deploy that can be an object whose class lacks the method as yet, so a stub that
+ * knows the name as a method sends `method`, which never sets a field.
+ */
+export function callStep(name: string, args: unknown[], isMethod: IsMethod): Step {
+  const looksLikeSetter = args.length === 1 && name.startsWith("set") && SETTER.test(name);
   return [looksLikeSetter && isMethod(name) ? "method" : "call", name, args];
-}
-
-export function namesMethod(step: Step): boolean {
-  return step[0] === "method" || (step[0] === "batch" && stepsOf(step).some(namesMethod));
-}
-
-export function isUnknownOperation(error: unknown, op: string): boolean {
-  const refusal = `Unknown operation ${op}: use "get", "set" or "call"`;
-  return error instanceof HyperError && error.code === "BAD_REQUEST" && error.message === refusal;
-}
-
-/** `step` as the first release takes it. Throws unless its methods exist there. */
-export async function asPlainCall(
-  step: Step,
-  read: (step: Step) => Promise<unknown>,
-): Promise<Step> {
-  for (const [, name] of stepsOf(step).filter(namesMethod)) {
-    await read(["get", name, []]).catch((error: HyperError) => {
-      if (error.code !== "NOT_A_FIELD") throw error;
-    });
-  }
-  const plain = ([op, key, args]: Step): Step => [op === "method" ? "call" : op, key, args];
-  return step[0] === "batch" ? ["batch", step[1], stepsOf(step).map(plain)] : plain(step);
 }

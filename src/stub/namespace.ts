@@ -1,7 +1,8 @@
 import { fault } from "../error.js";
 import { stubs } from "../values/kinds.js";
 import { Link } from "./link.js";
-import { createStub, type IsMethod } from "./stub.js";
+import type { IsMethod } from "./named-methods.js";
+import { createStub } from "./stub.js";
 import type { HyperStub, InstanceOf } from "./types.js";
 
 /** A Durable Object namespace, or a wrapper of one. Its other methods are looked up on use. */
@@ -62,7 +63,10 @@ export class HyperNamespaceProxy<T, _Env = unknown> {
     new HyperNamespaceProxy(this.namespace.jurisdiction(jurisdiction), this.ref);
 
   readonly #isMethod: IsMethod = (name) => {
-    for (let owner = this.ref?.prototype; owner; owner = Object.getPrototypeOf(owner)) {
+    const prototype = this.ref?.prototype;
+    if (!prototype || !(name in prototype)) return false;
+    // Reading the member would run a getter.
+    for (let owner = prototype; owner; owner = Object.getPrototypeOf(owner)) {
       const property = Object.getOwnPropertyDescriptor(owner, name);
       if (property) return typeof property.value === "function";
     }

@@ -1,23 +1,46 @@
 /** A message that is sent once: when it is awaited, or ahead of a later call. */
 export class Pending<T = unknown> {
-  readonly #undecided: Set<Pending>;
+  /** It has been sent, or will not be unless it is awaited. */
+  isDecided = false;
+  readonly #undecided: Undecided;
   readonly #send: () => Promise<T>;
   #sent: Promise<T> | undefined;
 
-  /** `undecided` holds the messages that a later call would send first. */
-  constructor(undecided: Set<Pending>, send: () => Promise<T>) {
+  constructor(undecided: Undecided, send: () => Promise<T>) {
     this.#undecided = undecided;
     this.#send = send;
   }
 
   start(): Promise<T> {
-    this.#undecided.delete(this);
-    if (!this.#sent) {
-      this.#sent = this.#send();
-      // One that was sent ahead may never be awaited.
-      this.#sent.catch(() => {});
-    }
+    this.#undecided.remove(this);
+    this.#sent ??= this.#send();
     return this.#sent;
+  }
+}
+
+/**
+ * The members of one stub that were named, and are neither called nor awaited yet. In
+ * `Promise.all([stub.count, stub.add()])` the read is awaited only after the call is made, so each
+ * call sends these first. It is a stack, as the one to remove is nearly always the last one added.
+ */
+export class Undecided {
+  readonly #stack: Pending[] = [];
+
+  add(pending: Pending): void {
+    this.#stack.push(pending);
+  }
+
+  remove(pending: Pending): void {
+    pending.isDecided = true;
+    while (this.#stack.at(-1)?.isDecided) this.#stack.pop();
+  }
+
+  sendAll(): void {
+    if (this.#stack.length === 0) return;
+    for (const pending of this.#stack.splice(0)) {
+      // One that is sent ahead may never be awaited.
+      if (!pending.isDecided) pending.start().catch(() => {});
+    }
   }
 }
 

@@ -1,5 +1,5 @@
 import { toHyperError } from "../error.js";
-import { isMemberName, PROBES } from "./surface.js";
+import { isMemberName, isProbe } from "./surface.js";
 
 // `stub.cursor().next()`: a call's promise has the members of its result. A call of one is sent at
 // once, on the platform's own promise, and so takes no round trip of its own.
@@ -52,27 +52,31 @@ function member(parent: Pipelined, path: Path): unknown {
         const read = parent.then((value) => follow(value, path)).catch(asHyperError);
         return read[key].bind(read);
       }
-      return isMemberName(key) && !PROBES.test(key) ? member(parent, [...path, key]) : undefined;
+      return isMemberName(key) && !isProbe(key) ? member(parent, [...path, key]) : undefined;
     },
   });
 }
 
-const PROTOTYPE: object = new Proxy(
-  Object.assign(Object.create(Promise.prototype), {
-    [Symbol.dispose](this: Pipelined): void {
-      this.then(
-        (value) => (value as Partial<Disposable> | null)?.[Symbol.dispose]?.(),
-        () => {},
-      );
-    },
-  }),
-  {
-    get(target, key, promise) {
-      const isMember = !(key in target) && isMemberName(key) && !PROBES.test(key);
-      return isMember && promise !== PROTOTYPE ? member(promise, [key]) : Reflect.get(target, key);
-    },
+/** Answers for each name that a promise does not have. */
+const MEMBERS: object = new Proxy(Object.create(Promise.prototype), {
+  get(target, key, promise) {
+    const isMember = !(key in target) && isMemberName(key) && !isProbe(key);
+    return isMember && SENT in promise ? member(promise, [key]) : Reflect.get(target, key);
   },
-);
+});
+
+function dispose(this: Pipelined): void {
+  this.then(
+    (value) => (value as Partial<Disposable> | null)?.[Symbol.dispose]?.(),
+    () => {},
+  );
+}
+
+/** `await` reads `constructor` at every call, and finds it here without going through the Proxy. */
+const PROTOTYPE: object = Object.create(MEMBERS, {
+  constructor: { value: Promise, writable: true },
+  [Symbol.dispose]: { value: dispose, writable: true },
+});
 
 /** Gives `promise` the members of its result. Without `sent`, their calls wait for that result. */
 export function pipelined(promise: Pipelined, sent?: Sent): Promise<unknown> {

@@ -8,12 +8,14 @@ import {
 } from "../error.js";
 import { type Envelope, fromWire, type RemoteItems, THROWN_IN_BLOCK } from "../protocol.js";
 import { decoding } from "../values/classes.js";
+import { isObject } from "../values/kinds.js";
 import { unpack } from "../values/pack.js";
+import { ONLY_BYTES } from "../values/sendable.js";
 import { answered } from "./retry.js";
 
 /** The result in an object's answer. Throws the error in it. */
 export function open(envelope: Envelope): unknown {
-  if (Object(envelope) !== envelope) return envelope;
+  if (!isObject(envelope)) return envelope;
   if ("items" in envelope) return new Items(envelope.items, envelope as Partial<Disposable>);
   if ("error" in envelope) {
     const error = fromWire(envelope.error);
@@ -22,10 +24,11 @@ export function open(envelope: Envelope): unknown {
     else answered.add(error);
     throw error;
   }
-  const value =
-    envelope.tag === undefined
-      ? envelope.value
-      : decoding("The call has run, but its result cannot be read", () => unpack(envelope));
+  let { value } = envelope;
+  if (envelope.mayHoldValues) value = explainingFailure(value as ReadableStream);
+  else if (envelope.tag !== undefined) {
+    value = decoding("The call has run, but its result cannot be read", () => unpack(envelope));
+  }
   // The platform gives a disposer to the outermost object alone.
   const dispose = (envelope as Partial<Disposable>)[Symbol.dispose];
   if (dispose && Object(value) === value) {
@@ -33,6 +36,16 @@ export function open(envelope: Envelope): unknown {
     Reflect.defineProperty(value as object, Symbol.dispose, hidden);
   }
   return value;
+}
+
+/** The same bytes. Whatever fails a stream, RPC says only that it "disconnected prematurely". */
+function explainingFailure(stream: ReadableStream): ReadableStream {
+  const { readable, writable } = new IdentityTransformStream();
+  stream.pipeTo(writable, { preventAbort: true }).catch(() => {
+    const message = `The stream broke off: it failed in the object, or the object was lost, or a chunk could not be sent. ${ONLY_BYTES}`;
+    writable.abort(new Error(message)).catch(() => {});
+  });
+  return readable;
 }
 
 /** What the platform's stub threw, as a HyperError. */
@@ -50,6 +63,8 @@ export function platformError(cause: unknown): HyperError {
 
 /** The items of an async generator method. */
 class Items implements AsyncIterableIterator<unknown>, Disposable {
+  /** An object knows a generator by this, so a method that returns these items streams them on. */
+  readonly [Symbol.toStringTag] = "AsyncGenerator";
   #remote: RemoteItems | undefined;
   readonly #envelope: Partial<Disposable>;
 

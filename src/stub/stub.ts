@@ -3,13 +3,10 @@ import type { Step } from "../protocol.js";
 import { stubs } from "../values/kinds.js";
 import { recordBatch } from "./batch.js";
 import { LINK, type Link, type Mode } from "./link.js";
-import { callStep } from "./named-methods.js";
+import { callStep, type IsMethod } from "./named-methods.js";
 import { awaitable, Pending } from "./pending.js";
 import { checkRetry, type RetryOptions } from "./retry.js";
-import { type Members, PROBES, storageSurface, surface } from "./surface.js";
-
-/** Whether the stub's class is known to have a method of this name. */
-export type IsMethod = (name: string) => boolean;
+import { isProbe, type Members, storageSurface, surface } from "./surface.js";
 
 /** The Proxy behind `HyperStub`. */
 export function createStub(link: Link, isMethod: IsMethod, mode: Mode = {}): object {
@@ -65,7 +62,7 @@ class Stub implements Members {
   }
 
   #send(step: Step): Promise<unknown> {
-    this.#link.sendEarlierReads();
+    this.#link.undecided.sendAll();
     return this.#link.send(step, this.#mode);
   }
 
@@ -73,11 +70,10 @@ class Stub implements Members {
   #readOrCall(name: string): unknown {
     const { undecided } = this.#link;
     const read = new Pending(undecided, () => this.#link.send(["get", name, []], this.#mode));
-    const mayBeRead = !this.#isMethod(name) && !PROBES.test(name);
-    if (mayBeRead) undecided.add(read);
+    if (!this.#isMethod(name) && !isProbe(name)) undecided.add(read);
     return awaitable((...args: unknown[]) => {
-      if (mayBeRead) undecided.delete(read);
-      this.#link.sendEarlierReads();
+      undecided.remove(read);
+      undecided.sendAll();
       return this.#link.call(callStep(name, args, this.#isMethod), this.#mode);
     }, read);
   }
@@ -107,7 +103,7 @@ class Stub implements Members {
     const both = new Proxy(next, {
       get(_, key) {
         if (Object.hasOwn(promise, key)) return Reflect.get(promise, key);
-        link.undecided.delete(create);
+        link.undecided.remove(create);
         return Reflect.get(next, key);
       },
     });

@@ -1,9 +1,19 @@
 import { fault } from "../error.js";
 import { STORAGE_METHODS, type Step } from "../protocol.js";
 
-/** Names that test runners and loggers try on any object. */
-export const PROBES: RegExp =
-  /^(@@|asymmetricMatch$|nodeType$|tagName$|hasAttribute$|inspect$|_isMockFunction$)/;
+const PROBES = [
+  "asymmetricMatch",
+  "nodeType",
+  "tagName",
+  "hasAttribute",
+  "inspect",
+  "_isMockFunction",
+];
+
+/** Whether test runners and loggers try this name on any object. */
+export function isProbe(name: string): boolean {
+  return PROBES.includes(name) || name.startsWith("@@");
+}
 
 /** Says what each name on a Proxy stands for. */
 export interface Members {
@@ -27,6 +37,9 @@ export function isMemberName(key: string | symbol): key is string {
   );
 }
 
+/** The target of each Proxy. RPC would take one of a plain object, and deliver it with no members. */
+class HyperStub {}
+
 /** A Proxy that has any member that an object could have. */
 export function surface<T>(members: Members): T {
   const handler: ProxyHandler<object> = {
@@ -36,7 +49,7 @@ export function surface<T>(members: Members): T {
     set: refuse,
     deleteProperty: refuse,
   };
-  return new Proxy({}, handler) as T;
+  return new Proxy(new HyperStub(), handler) as T;
 }
 
 /** The methods of `$storage`, each handing its step to `send`. */

@@ -259,7 +259,7 @@ const BY_PROTOTYPE = new Map<object | null, Kind>([
   ...ERRORS.map((Type) => [Type.prototype, errorKind(Type)] as const),
 ]);
 
-/** The typed stubs, which would pass for empty objects, and the typed namespaces. */
+/** The typed stubs and namespaces. */
 export const stubs: WeakSet<object> = new WeakSet();
 
 /** The kind of a value that has items, unless storage would lose its class. */
@@ -268,7 +268,7 @@ export function kindOf(value: unknown): Kind | undefined {
     return typeof value === "string" ? STRING : typeof value === "bigint" ? BIGINT : undefined;
   }
   const prototype = Object.getPrototypeOf(value);
-  if (prototype === Object.prototype) return stubs.has(value) ? undefined : OBJECT;
+  if (prototype === Object.prototype) return OBJECT;
   if (prototype === Array.prototype) return isDense(value as unknown[]) ? ARRAY : SPARSE_ARRAY;
   // Fake timers in a test put a subclass in Date's place.
   return prototype === Date.prototype ? DATE : BY_PROTOTYPE.get(prototype);
@@ -295,35 +295,48 @@ export function strayKey(value: object, { keeps }: Kind): string | undefined {
   return undefined;
 }
 
-/** A deep copy that shares nothing. Whatever cannot be stored, a cycle too, stays as it is. */
-export function copy<T>(value: T, ancestors: object[] = []): T {
-  if (!isObject(value)) return value;
-  const kind = kindOf(value);
-  if (!kind || strayKey(value, kind) !== undefined || ancestors.includes(value)) return value;
-  if (kind.binary) return kind.build(kind.items(value)) as T;
-  ancestors.push(value);
-  const items = kind.items(value).map((item) => copy(item, ancestors));
-  ancestors.pop();
-  return (kind === ARRAY ? items : kind.build(items)) as T;
+/** `kind.build`, for a list of items that the caller has made and has no more use for. */
+export function rebuild(kind: Kind, items: readonly unknown[]): unknown {
+  return kind === ARRAY ? items : kind.build(items);
 }
 
-/** A copy for sending later. What stood in two places still does, and a value with a cycle is not copied. */
-export function copyMessage<T>(message: T): T {
-  const copies = new Map<unknown, unknown>();
-  let hasCycle = false;
-  const visit = (value: unknown): unknown => {
-    const kind = isObject(value) ? kindOf(value) : undefined;
-    if (!kind || strayKey(value as object, kind) !== undefined) return value;
-    if (!copies.has(value)) {
-      copies.set(value, undefined);
-      const items = kind.items(value);
-      copies.set(value, kind.build(kind.binary ? items : items.map(visit)));
-    }
-    hasCycle ||= copies.get(value) === undefined;
-    return copies.get(value);
-  };
-  const copied = visit(message) as T;
-  return hasCycle ? message : copied;
+interface Copying {
+  readonly ancestors: object[];
+  /** The copy of each object so far, if an object that stands in two places is to be copied once. */
+  readonly copies: Map<object, unknown> | undefined;
+  hasCycle: boolean;
+}
+
+/**
+ * A deep copy. Whatever cannot be stored, a cycle too, stays as it is. An object that stood in two
+ * places becomes two, as in storage. With `keepShared` it stays one, as over RPC, and a value with
+ * a cycle is not copied at all, since that would change its shape.
+ */
+export function copy<T>(value: T, options?: { keepShared: boolean }): T {
+  if (!isObject(value)) return value;
+  const copies = options?.keepShared ? new Map<object, unknown>() : undefined;
+  const copying: Copying = { ancestors: [], copies, hasCycle: false };
+  const copied = copyPart(value, copying) as T;
+  return copies && copying.hasCycle ? value : copied;
+}
+
+function copyPart(value: unknown, copying: Copying): unknown {
+  if (!isObject(value)) return value;
+  const { ancestors, copies } = copying;
+  const kind = kindOf(value);
+  if (!kind || strayKey(value, kind) !== undefined) return value;
+  if (copies?.has(value)) return copies.get(value);
+  if (ancestors.includes(value)) {
+    copying.hasCycle = true;
+    return value;
+  }
+  ancestors.push(value);
+  const given = kind.items(value);
+  const items = kind.binary ? given : given.map((item) => copyPart(item, copying));
+  ancestors.pop();
+  const copied = rebuild(kind, items);
+  copies?.set(value, copied);
+  return copied;
 }
 
 /** Whether `value` still equals the `copy` that was made of it. */

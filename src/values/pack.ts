@@ -1,5 +1,5 @@
 import { anyRegistered, requireKind } from "./classes.js";
-import { ARRAY, isObject, type Kind, kindOf } from "./kinds.js";
+import { ARRAY, isObject, type Kind, kindOf, rebuild } from "./kinds.js";
 
 // Storage and RPC carry no instance, so each goes as `[tag, kind, encoded]`. The tag travels apart
 // from the value, and no array of the value's own starts with it, so no data can pass for an instance.
@@ -34,7 +34,7 @@ function replaceAll(value: unknown, replace: Replace, seen = new Map<unknown, un
   }
   const result =
     replace(value as object, kind, changed ?? items) ??
-    (changed && (kind === ARRAY ? changed : kind.build(changed))) ??
+    (changed && rebuild(kind, changed)) ??
     value;
   seen.set(value, result);
   return result;

@@ -1,6 +1,7 @@
 import { fault, HyperError, messageOf } from "../error.js";
 import { LIMITS } from "../limits.js";
-import { ARRAY, isObject, type Kind, kindOf, OBJECT, strayKey, stubs } from "./kinds.js";
+import { isObject, type Kind, kindOf, OBJECT, strayKey, stubs } from "./kinds.js";
+import { type Check, findProblem } from "./search.js";
 
 /** Thrown from deep in a walk, which keeps no path. `explain` finds the path afterwards. */
 export class Flaw extends Error {}
@@ -43,7 +44,7 @@ export function droppedKey(value: object): string | symbol | undefined {
 
 /** Turns what a walk over `value` threw into an error that gives the path and the fix. */
 export function explain(path: string, value: unknown, thrown: unknown): HyperError {
-  const flaw = findFlaw(path, value, [], new Set());
+  const flaw = findProblem(path, value, whyUnstorable);
   if (!flaw && thrown instanceof HyperError) return thrown;
   return fault(
     "UNSTORABLE",
@@ -51,37 +52,13 @@ export function explain(path: string, value: unknown, thrown: unknown): HyperErr
   );
 }
 
-function findFlaw(
-  path: string,
-  value: unknown,
-  ancestors: unknown[],
-  seen: Set<unknown>,
-): string | undefined {
-  if (Object(value) !== value && typeof value !== "symbol") return undefined;
-  if (ancestors.includes(value)) return `${path}: it contains itself, and a cycle has no end`;
-  if (seen.has(value)) return undefined;
-  seen.add(value);
+const whyUnstorable: Check = (value, _, ancestors) => {
+  if (ancestors.includes(value)) return "it contains itself, and a cycle has no end";
   try {
-    const kind = storableKind(value, ancestors.length);
-    const items = kind.binary ? [] : kind.items(value);
-    const inner = [...ancestors, value];
-    for (let at = 0; at < items.length; at++) {
-      const flaw = findFlaw(path + stepTo(kind, items, at), items[at], inner, seen);
-      if (flaw) return flaw;
-    }
+    // The `encode` of a registered class may throw too.
+    storableKind(value, ancestors.length).items(value);
     return undefined;
   } catch (error) {
-    return `${path}: ${messageOf(error)}`;
+    return messageOf(error);
   }
-}
-
-/** How code would reach the item at `at`. */
-export function stepTo(kind: Kind, items: readonly unknown[], at: number): string {
-  if (kind.isClass) return "(encoded)";
-  if (kind === ARRAY || kind.name === "Set") return `[${at}]`;
-  if (kind.keeps?.length) return `.${kind.keeps[at]}`;
-  const key = items[at - 1];
-  const text = typeof key === "string" ? JSON.stringify(key) : isObject(key) ? "…" : String(key);
-  if (kind.name === "Map") return at % 2 ? `.get(${text})` : `.keys()[${at / 2}]`;
-  return /^"[A-Za-z_$][\w$]*"$/.test(text) ? `.${key}` : `[${text}]`;
-}
+};

@@ -55,6 +55,11 @@ class BareCounter extends HyperDurable<any> {
   fail(message) {
     throw new Error(message);
   }
+  async *failLater(message) {
+    yield 1;
+    await scheduler.wait(1);
+    throw new Error(message);
+  }
 }
 
 class BarePlain extends DurableObject {
@@ -83,7 +88,10 @@ export default Sentry.withSentry(settings, {
     const [door, binding, name, member, ...args] = await request.json();
     const namespace = door === "raw" ? env[binding] : hyper(env[binding]);
     try {
-      return Response.json((await namespace.getByName(name)[member](...args)) ?? null);
+      const result = await namespace.getByName(name)[member](...args);
+      return Response.json(
+        member === "failLater" ? await Array.fromAsync(result) : (result ?? null),
+      );
     } catch (error) {
       return Response.json({ error: error.message });
     }

@@ -55,6 +55,11 @@ describe("objects that Sentry has wrapped", () => {
     expect(room.state.cards).toEqual(["first", "second"]);
   });
 
+  it("send it one event for a generator that throws after its first item", async () => {
+    expect(await call("typed", "COUNTER", "items", "failLater", "late")).toEqual({ error: "late" });
+    await expect.poll(() => events("late")).toEqual(["late"]);
+  });
+
   it.each([
     ["raw", "PLAIN"],
     ["raw", "COUNTER"],

@@ -143,3 +143,27 @@ describe.each(BACKENDS)("an async generator method on %s", (backend) => {
     expect(await stub.toObject()).toEqual({ count: 2, ended: true });
   });
 });
+
+describe("a generator that is passed on from another typed stub", () => {
+  function spawnRelay() {
+    const source = spawn(Library);
+    class Relay extends HyperDurable<any> {
+      talk(...args) {
+        return (hyper<any>(source.namespace).get(source.id) as any).talk(...args);
+      }
+    }
+    return { source: source.stub, relay: spawn(Relay).stub };
+  }
+
+  it("streams through, and so does its error", async () => {
+    const { relay } = spawnRelay();
+    expect(await Array.fromAsync(await relay.talk(2))).toEqual([{ word: 1 }, { word: 2 }]);
+    expect((await failure(Array.fromAsync(await relay.talk(9, 3)))).code).toBe("HOARSE");
+  });
+
+  it("ends at its source when the caller leaves the loop", async () => {
+    const { source, relay } = spawnRelay();
+    for await (const _ of await relay.talk(100)) break;
+    expect(await source.toObject()).toEqual({ count: 1, ended: true });
+  });
+});

@@ -54,6 +54,15 @@ expectTypeOf(result.cursor).toEqualTypeOf<Rpc.Stub<Cursor>>();
 
 for await (const word of await shop.talk()) expectTypeOf(word).toEqualTypeOf<string>();
 
+class Relay extends HyperDurable {
+  talk() {
+    return shop.talk();
+  }
+}
+
+declare const relay: HyperStub<Relay>;
+for await (const word of await relay.talk()) expectTypeOf(word).toEqualTypeOf<string>();
+
 class Table extends HyperRoom {
   static options = { sync: ["pot"], callable: ["bet"] } as const;
   pot = new Decimal(0);

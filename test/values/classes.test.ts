@@ -1,3 +1,4 @@
+import { RpcTarget } from "cloudflare:workers";
 import { Decimal } from "decimal.js";
 import { HyperMap, registerClass } from "hyper-durable";
 import { HyperRoom } from "hyper-durable/room";
@@ -5,7 +6,7 @@ import { Scheduler } from "hyper-durable/schedule";
 import { describe, expect, it } from "vitest";
 import { loggedErrors, spawnRoom, until } from "../room/support.js";
 import { BACKENDS, failure } from "../support/objects.js";
-import { Open, spawnOpen } from "../support/open.js";
+import { Open, settled, spawnOpen } from "../support/open.js";
 
 class Tally {
   #marks: unknown[];
@@ -161,6 +162,28 @@ it("refuses any other class, and a subclass, with the path", async () => {
     "UNSENDABLE",
     "ran",
   ]);
+});
+
+it("leaves an RpcTarget and a callback to the platform, which takes no instance", async () => {
+  class Quote extends RpcTarget {
+    price() {
+      return price;
+    }
+    text() {
+      return String(price);
+    }
+  }
+  const { stub, call } = spawnOpen(
+    class extends Till {
+      tell(listener) {
+        return settled(listener(price));
+      }
+    },
+  );
+  using quote = await call(() => new Quote());
+  await expect(settled(quote.price())).rejects.toThrow(/Could not serialize object of type/);
+  expect(await quote.text()).toBe("0.1");
+  expect((await failure(stub.tell(() => {}))).message).toMatch(/Could not serialize/);
 });
 
 it("refuses two classes under one name, but takes a class that was reloaded", async () => {

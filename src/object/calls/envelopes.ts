@@ -5,6 +5,7 @@ import { kindOf } from "../../values/kinds.js";
 import { pack } from "../../values/pack.js";
 import { findInstance, isRefusedByRpc, unsendableResult } from "../../values/sendable.js";
 import { Generated } from "./generators.js";
+import { isValueStream } from "./streams.js";
 
 /** What the envelopes of one call need. */
 export interface Sender {
@@ -17,25 +18,11 @@ export interface Sender {
 /** A result that is an object, for a stub that takes instances and generators. */
 export function envelopeOf(result: object, sender: Sender): Envelope {
   if (result instanceof Generated) return { items: new Items(result, sender) };
-  if (!sender.isStored(result) && hasRefused(result)) {
-    throw unsendableResult(
-      findInstance(`${sender.member}()`, result, isRefusedByRpc) ?? "the result",
-    );
-  }
+  if (isValueStream(result)) return { value: result, mayHoldValues: true };
+  const found =
+    !sender.isStored(result) && findInstance(`${sender.member}()`, result, isRefusedByRpc);
+  if (found) throw unsendableResult(found);
   return withDisposer(pack(result), result);
-}
-
-/** The quick half of `findInstance`, which keeps no path. */
-function hasRefused(value: object, depth = 0, seen?: Set<object>): boolean {
-  const kind = kindOf(value);
-  if (!kind) return isRefusedByRpc(value);
-  if (kind.binary || seen?.has(value)) return false;
-  // Only a deep value can have a cycle.
-  const visited = depth > 3 ? (seen ?? new Set()).add(value) : undefined;
-  for (const item of kind.items(value)) {
-    if (typeof item === "object" && item && hasRefused(item, depth + 1, visited)) return true;
-  }
-  return false;
 }
 
 /** The platform calls the disposer of the outermost object alone. A target's runs with its stub's. */
@@ -49,37 +36,34 @@ export function withDisposer<T extends object>(envelope: T, result: object): T {
 class Items extends RpcTarget implements RemoteItems {
   readonly #generated: Generated;
   readonly #sender: Sender;
-  #hasFailed = false;
+  readonly #firstFailure = Promise.withResolvers<unknown>();
 
   constructor(generated: Generated, sender: Sender) {
     super();
     this.#generated = generated;
     this.#sender = sender;
+    // A monitor finds its client in the async context of the call. The RPCs for items are outside
+    // that context, but a callback that is attached here keeps it.
+    void this.#firstFailure.promise.then((error) => sender.report(error));
   }
 
-  async next(): Promise<Envelope> {
-    try {
+  next(): Promise<Envelope> {
+    return this.#answer(async () => {
       const { done, value } = await this.#generated.next();
       const item = this.#generated.handOut(portable("an item", value));
       return envelopeOf({ done, value: item }, this.#sender);
-    } catch (error) {
-      return this.#failure(error);
-    }
+    });
   }
 
-  async close(): Promise<Envelope> {
-    try {
-      await this.#generated.close();
-      return { value: null };
-    } catch (error) {
-      return this.#failure(error);
-    }
+  close(): Promise<Envelope> {
+    return this.#answer(() => this.#generated.close().then(() => ({ value: null })));
   }
 
-  #failure(error: unknown): Envelope {
-    if (!this.#hasFailed) this.#sender.report(error);
-    this.#hasFailed = true;
-    return { error: toWire(error, true) };
+  #answer(work: () => Promise<Envelope>): Promise<Envelope> {
+    return work().catch((error) => {
+      this.#firstFailure.resolve(error);
+      return { error: toWire(error, true) };
+    });
   }
 
   [Symbol.dispose](): void {

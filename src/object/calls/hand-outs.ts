@@ -1,17 +1,18 @@
 import { RpcTarget } from "cloudflare:workers";
-import { ARRAY, isObject, kindOf, OBJECT } from "../../values/kinds.js";
+import { isObject, kindOf, OBJECT, rebuild } from "../../values/kinds.js";
+import { SHALLOW } from "../../values/search.js";
 import type { Call } from "../commit/running.js";
 import type { Calls } from "./calls.js";
+import { withDisposer } from "./envelopes.js";
 import { Generated, isAsyncGenerator } from "./generators.js";
 import { adoptTarget, wrapHandedOut } from "./method-door.js";
 import { followReadable, followWritable, mayRunCode } from "./streams.js";
 
-/** Deeper than this, the search starts to remember where it has been, in case of a cycle. */
-const SHALLOW = 3;
-
-/** What is followed already. An inner method's result passes here again when the call returns it. */
-const followed = new WeakSet<object>();
-
+/**
+ * What stands in for each stream, since the object's own code may ask a method for one again and
+ * again. Each follower stands for itself: an inner method's result passes here a second time when
+ * the call returns it.
+ */
 const followers = new WeakMap<object, object>();
 
 /** One search of a call's result. */
@@ -43,9 +44,9 @@ function search(value: object, within: Search, depth: number): unknown {
   if (!kind || depth > SHALLOW) {
     within.seen ??= new Map();
     if (within.seen.has(value)) return within.seen.get(value);
-    const replacement = kind || followed.has(value) ? value : followOnce(value, within);
+    const replacement = kind ? value : (followers.get(value) ?? follow(value, within));
     within.seen.set(value, replacement);
-    if (replacement !== value) followed.add(replacement);
+    if (replacement !== value) followers.set(replacement, replacement);
     if (!kind) return replacement;
   }
   // The caller may be the object's own code, to which a container must stay the same one.
@@ -62,46 +63,32 @@ function search(value: object, within: Search, depth: number): unknown {
     replaced[at] = next;
   }
   if (!replaced) return value;
-  if (inPlace && kind === OBJECT) {
+  if (!inPlace || !kind.refill) return withDisposer(rebuild(kind, replaced) as object, value);
+  if (kind === OBJECT) {
     // Its other properties may be getters.
     for (let at = 1; at < items.length; at += 2) {
       if (replaced[at] !== items[at]) Reflect.set(value, items[at - 1] as string, replaced[at]);
     }
-    return value;
-  }
-  if (inPlace && kind.refill) {
-    kind.refill(value, replaced);
-    return value;
-  }
-  const built = kind === ARRAY ? replaced : (kind.build(replaced) as object);
-  const dispose = Reflect.get(value, Symbol.dispose);
-  return dispose ? Object.assign(built, { [Symbol.dispose]: dispose.bind(value) }) : built;
-}
-
-/** The object's own code may ask a method for one stream again and again. */
-function followOnce(value: object, within: Search): object {
-  if (!(value instanceof ReadableStream || value instanceof WritableStream))
-    return follow(value, within);
-  const follower = followers.get(value) ?? follow(value, within);
-  followers.set(value, follower);
-  return follower;
+  } else kind.refill(value, replaced);
+  return value;
 }
 
 function follow(value: object, { calls, call }: Search): object {
   if (value instanceof Function) return wrapHandedOut(value as () => unknown, calls);
   if (value instanceof RpcTarget) adoptTarget(value, calls);
-  else if (value instanceof ReadableStream) {
-    if (mayRunCode(value)) return followReadable(value, calls.openStream(call));
-  } else if (value instanceof WritableStream) {
-    if (!value.locked) return followWritable(value, calls.openStream(call));
+  if (value instanceof ReadableStream && mayRunCode(value)) {
+    // Over raw RPC the caller may be the object's own code, which can read any chunk.
+    followers.set(value, followReadable(value, calls.openStream(call), call.origin === "outside"));
+  } else if (value instanceof WritableStream && !value.locked) {
+    followers.set(value, followWritable(value, calls.openStream(call)));
   } else if (value instanceof Response || value instanceof Request) {
     const { body } = value;
     const isFetched = value instanceof Response && value.url !== "";
-    if (!body || isFetched || followed.has(body) || !mayRunCode(body)) return value;
+    if (!body || isFetched || followers.get(body) === body || !mayRunCode(body)) return value;
     const stream = followReadable(body, calls.openStream(call));
-    followed.add(stream);
+    followers.set(stream, stream);
     if (value instanceof Response) return new Response(stream, value);
     return new Request(value, { body: stream });
   }
-  return value;
+  return followers.get(value) ?? value;
 }

@@ -1,3 +1,5 @@
+import { requireSendableChunk } from "../../values/sendable.js";
+
 /** The call that stands for a stream, from when a method returns it until it ends. */
 export interface StreamCall {
   /** The stream's own code is running. */
@@ -20,11 +22,16 @@ function inspect(stream: ReadableStream, name: "length" | "supportsBYOB"): unkno
   return key && Reflect.get(stream, key);
 }
 
+/** Whether this is a stream whose chunks can be anything, and not only bytes. */
+export function isValueStream(value: object): boolean {
+  return value instanceof ReadableStream && inspect(value, "supportsBYOB") !== true;
+}
+
 const writtenByCode = new WeakSet<object>();
 
 /**
  * The readable side of a FixedLengthStream looks just like a body of text or from R2, which need no
- * following. So it is marked as it is taken.
+ * following. So it is marked as it is taken. Only the constructor of an object calls this.
  */
 export function markFixedLengthStreams(): void {
   const { prototype } = FixedLengthStream;
@@ -43,7 +50,7 @@ export function markFixedLengthStreams(): void {
 /** Whether user code may run to fill the stream. Text, bytes and stored files have a length. */
 export function mayRunCode(stream: ReadableStream): boolean {
   if (stream.locked) return false;
-  const isStored = inspect(stream, "length") !== undefined && inspect(stream, "supportsBYOB");
+  const isStored = inspect(stream, "length") !== undefined && !isValueStream(stream);
   return !isStored || writtenByCode.has(stream);
 }
 
@@ -52,9 +59,13 @@ export function mayRunCode(stream: ReadableStream): boolean {
  * that they have ended. A pump into a native stream would be a little quicker, but does not learn
  * of a cancel until its next write.
  */
-export function followReadable(source: ReadableStream, call: StreamCall): ReadableStream {
+export function followReadable(
+  source: ReadableStream,
+  call: StreamCall,
+  isForRpc = false,
+): ReadableStream {
   const length = inspect(source, "length") as bigint | undefined;
-  const isBytes = inspect(source, "supportsBYOB") === true;
+  const isBytes = !isValueStream(source);
   let left = length === undefined ? Infinity : Number(length);
   let reader: ReadableStreamDefaultReader | ReadableStreamBYOBReader | undefined;
   let isCancelled = false;
@@ -73,10 +84,12 @@ export function followReadable(source: ReadableStream, call: StreamCall): Readab
       let chunk: ReadableStreamReadResult;
       try {
         chunk = await read();
+        if (isForRpc && !chunk.done) requireSendableChunk(chunk.value);
         left -= chunk.value?.byteLength ?? 0;
         // With a known length the reader is done at the last byte, and waits for no close.
         if (!chunk.done && left <= 0) await commitLastByte(read(), call);
       } catch (error) {
+        await reader?.cancel(error).catch(() => {});
         await call.end();
         throw error;
       }

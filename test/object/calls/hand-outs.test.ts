@@ -135,6 +135,13 @@ describe("a returned stream", () => {
     });
   });
 
+  it("is a FixedLengthStream's own readable side, though the library marks it", async () => {
+    await spawnOpen(Chat).stub.replies;
+    const stream = new FixedLengthStream(1);
+    const inherited = Object.getPrototypeOf(FixedLengthStream.prototype);
+    expect(stream.readable).toBe(Reflect.get(inherited, "readable", stream));
+  });
+
   it("fails in place of ending if its changes cannot be stored", async () => {
     const object = spawnOpen(Chat);
     const stream = await object.call(({ replies }) =>
