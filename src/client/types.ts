@@ -14,7 +14,7 @@ type Listed<Class, List extends string> = Class extends {
 type Instance<Class> = Class extends { prototype: infer Room } ? Room : never;
 
 /** A value as it leaves the room: a HyperMap becomes a Map. */
-type Portable<V> = V extends { list(): Map<infer K, infer Entry>; readonly size: number }
+type WithMaps<V> = V extends { list(): Map<infer K, infer Entry>; readonly size: number }
   ? Map<K, Entry>
   : V;
 
@@ -50,8 +50,8 @@ type Reply<R> = 0 extends 1 & R
   : R extends void
     ? null
     : R extends AsyncGenerator<infer Item, unknown, never>
-      ? AsyncIterableIterator<Portable<Item>>
-      : Portable<R>;
+      ? AsyncIterableIterator<WithMaps<Item>>
+      : WithMaps<R>;
 
 type ResultOf<Method> = Method extends (...args: never[]) => infer R ? R : never;
 
@@ -59,7 +59,7 @@ type ResultOf<Method> = Method extends (...args: never[]) => infer R ? R : never
 export type RoomState<Class> = {
   readonly [K in keyof Instance<Class> as K &
     (Listed<Class, "sync"> | Listed<Class, "views">)]: Immutable<
-    Portable<K extends Listed<Class, "views"> ? ResultOf<Instance<Class>[K]> : Instance<Class>[K]>
+    WithMaps<K extends Listed<Class, "views"> ? ResultOf<Instance<Class>[K]> : Instance<Class>[K]>
   >;
 };
 

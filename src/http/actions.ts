@@ -1,5 +1,5 @@
 import { fault, HyperError, messageOf, restating } from "../error.js";
-import { type Extension, extend } from "../object/extension.js";
+import type { Extension } from "../object/extension.js";
 import type { Operation } from "../protocol.js";
 import { checkArguments, checkSchemas } from "../schemas/arguments.js";
 import type { HttpAccess } from "./options.js";
@@ -14,7 +14,12 @@ export interface Action {
   readonly verb: "GET" | "POST";
   /** What to tell a request with another verb. */
   readonly usage: string;
-  run(object: Target, key: string, body: Record<string, unknown>): Promise<unknown>;
+  run(
+    object: Target,
+    key: string,
+    body: Record<string, unknown>,
+    extension: Extension,
+  ): Promise<unknown>;
 }
 
 const SET_BODY = '{ value: "some-value" }';
@@ -54,7 +59,12 @@ async function set(object: Target, key: string, { value }: { value?: unknown }):
   return value;
 }
 
-async function call(object: Target, key: string, { args }: { args?: unknown }): Promise<unknown> {
+async function call(
+  object: Target,
+  key: string,
+  { args }: { args?: unknown },
+  extension: Extension,
+): Promise<unknown> {
   if (!Array.isArray(args)) {
     const details = `Request body should be: ${CALL_BODY}`;
     throw fault("BAD_REQUEST", "Unknown arguments", { details });
@@ -64,7 +74,6 @@ async function call(object: Target, key: string, { args }: { args?: unknown }): 
     const details = `Try GETing /get/${key}`;
     throw fault("NOT_A_METHOD", `Cannot call property ${key}`, { details });
   }
-  const extension = extend(object) as Extension;
   checkSchemas(extension);
   try {
     const checked = await checkArguments(extension, key, args);

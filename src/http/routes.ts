@@ -1,7 +1,7 @@
 import type { IRequest } from "itty-router";
 import { fault, HyperError } from "../error.js";
 import { handedOver } from "../hand-over.js";
-import { errorResponse, extend, type HyperRouter } from "../object/extension.js";
+import { type Extension, errorResponse, extend, type HyperRouter } from "../object/extension.js";
 import { ACTIONS, missing, type Target } from "./actions.js";
 import { readJson } from "./body.js";
 import { flawIn } from "./json.js";
@@ -32,10 +32,12 @@ export function addHttpRoutes<
   if (added) return;
   // A class may call its router from a `fetch` of its own, where nothing else would catch this.
   const serve = (request: IRequest, op: HttpAccess["op"], name?: string): Promise<unknown> =>
-    answer(object, policies.get(router) as Policy, op, name, request).catch((error: unknown) => {
-      extension.report(error, new URL(request.url).pathname, "route");
-      return errorResponse(error);
-    });
+    answer(object, extension, policies.get(router) as Policy, op, name, request).catch(
+      (error: unknown) => {
+        extension.calls.report(error, new URL(request.url).pathname, "route");
+        return errorResponse(error);
+      },
+    );
   for (const op of ["get", "set", "call"] as const) {
     router.all(`/${op}/:key?`, (request) => serve(request, op, request.params.key));
   }
@@ -51,6 +53,7 @@ export function addHttpRoutes<
 
 async function answer(
   object: Target,
+  extension: Extension,
   policy: Policy,
   op: HttpAccess["op"],
   name: string | undefined,
@@ -71,7 +74,7 @@ async function answer(
   if (!policy.exposes(key)) throw missing(key);
 
   const body = verb === "POST" ? await readJson(request, policy.maxBodyBytes) : null;
-  return reply(op, key, await run(object, key, Object(body)));
+  return reply(op, key, await run(object, key, Object(body), extension));
 }
 
 function decodeName(encoded: string): string {

@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Extras, Operation } from "../protocol.js";
-import { portable } from "../state/map/hyper-map.js";
+import { expandHyperMap } from "../state/map/hyper-map.js";
 import { CALLS, markAsDoor, wrapClassOf } from "./calls/method-door.js";
 import { serve } from "./calls/typed-door.js";
 import { CORE, Core, coreOf } from "./core.js";
@@ -92,7 +92,7 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
     const names = loader.isLoaded
       ? loader.fields.visible().map((field) => field.name)
       : Object.keys(this).filter(members.isField);
-    const entries = names.map((name) => [name, portable(name, Reflect.get(this, name))]);
+    const entries = names.map((name) => [name, expandHyperMap(name, Reflect.get(this, name))]);
     return Object.fromEntries(entries);
   }
 

@@ -10,8 +10,8 @@ export interface Plugin {
   /** Whether this member is for the app's own code and stubs alone, so that no HTTP route has it. */
   hidesFromPublic?(name: string): boolean;
   /**
-   * Defaults of managed fields, under names that start with `PREFIX`. They are in `managedFields()`,
-   * commit and roll back like any frozen field, and are stored from their first change.
+   * Defaults of managed fields, under names that start with `PREFIX`. They commit and roll
+   * back like any frozen field, and are stored from their first change. See `rows.managedFields`.
    */
   readonly fields?: Readonly<Record<string, unknown>>;
   /** Before `onStart`, with the fields loaded. A throw fails the call that woke the object. */
@@ -22,8 +22,6 @@ export interface Plugin {
   committed?(names: readonly string[]): void;
   /** Memory equals storage, for good. It follows every commit, one that wrote nothing too. */
   settled?(): void;
-  /** `destroy` or `reset` is about to empty storage. */
-  clearing?(): void;
   /** `destroy` or `reset` has emptied storage and the alarm. */
   cleared?(): void;
   /** Takes over the alarm, which the user then may not set. */

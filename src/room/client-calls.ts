@@ -1,10 +1,10 @@
 import { fault, publicIssuesOf, publicMessageOf, toHyperError } from "../error.js";
 import { encode, encodeOr, type Wire } from "../live/codec.js";
 import { type CallFlags, MARK, RECEIPT_MS } from "../live/frames.js";
+import { PREFIX } from "../object/extension/rows.js";
 import { type Extension, Generated, isAsyncGenerator, whenDone } from "../object/extension.js";
 import { toWire } from "../protocol.js";
 import { checkArguments } from "../schemas/arguments.js";
-import { PREFIX } from "../storage/layout.js";
 import { unsendableResult } from "../values/sendable.js";
 import { attachmentOf } from "./attachment.js";
 import { asCaller, callContext } from "./caller.js";
@@ -64,8 +64,8 @@ export class ClientCalls {
     work.unanswered++;
     try {
       // A name that is refused anyway must not cost a receipt.
-      const hasReceipt = once && key && this.#core.options.callable.includes(method);
-      const result = await this.#core.run({
+      const hasReceipt = once && key && this.#core.options().callable.includes(method);
+      const result = await this.#core.calls.run({
         origin: "outside",
         admission: "in order",
         handsOut: true,
@@ -97,7 +97,7 @@ export class ClientCalls {
   /** Gives the JSON of the method's result, or its generator. */
   #call(connection: Connection, method: string, wire: Wire): unknown {
     const core = this.#core;
-    if (!core.options.callable.includes(method)) {
+    if (!core.options().callable.includes(method)) {
       throw fault("FORBIDDEN", `A client cannot call ${method}: it is not in options.callable.`);
     }
     const given = decodeArguments(wire);
@@ -107,7 +107,7 @@ export class ClientCalls {
         : JSON.stringify(encodeOr(unsendableResult, `${method}()`, result));
     const perform = (args: unknown[]): unknown =>
       asCaller(this.#context, connection, () =>
-        whenDone(core.perform(["call", method, args]), finish),
+        whenDone(core.calls.perform(["call", method, args]), finish),
       );
     return whenDone(this.#room.onCall(connection, method, given), (verdict) => {
       if (verdict === false) throw fault("FORBIDDEN", `The room refused this call of ${method}.`);
@@ -161,7 +161,7 @@ export class ClientCalls {
   }
 
   fail(connection: Connection, id: number, method: string, error: unknown): void {
-    this.#core.report(error, method, "room");
+    this.#core.calls.report(error, method, "room");
     sendFrame(connection, ["error", id, encodeError(error)]);
   }
 }

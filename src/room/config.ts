@@ -5,14 +5,14 @@ import { limitsOf } from "./options.js";
 
 /** The names of a room's views. If none is a method, `options.views` is a key of the class's own. */
 export function viewsOf(core: Extension): string[] {
-  const { views } = core.options;
-  const isMethod = (name: string): unknown => !core.field(name) && core.method(name);
+  const { views } = core.options();
+  const isMethod = (name: string): unknown => !core.changes.isField(name) && core.method(name);
   return views.some(isMethod) ? [...new Set(views)] : [];
 }
 
 /** Refuses options that name what the class does not have. */
 export function checkConfig(core: Extension): void {
-  const { options } = core;
+  const options = core.options();
   const label = `${core.className}.options`;
   const check = (
     list: string,
@@ -28,7 +28,7 @@ export function checkConfig(core: Extension): void {
   if (views.length === 0 && options.views.length > 0) {
     console.warn(`${label}.views lists no method, so the room has no views.`);
   }
-  check("sync", options.sync, "a stored field", (name) => core.field(name));
+  check("sync", options.sync, "a stored field", (name) => core.changes.isField(name));
   check("views", views, "a method", (name) => core.method(name));
   check("callable", options.callable, "a method to call", (name) => core.method(name));
   check("callable", options.callable, "allowed for a view", (name) => !views.includes(name));

@@ -1,5 +1,5 @@
+import { PREFIX } from "../object/extension/rows.js";
 import type { Extension } from "../object/extension.js";
-import { PREFIX } from "../storage/layout.js";
 import { attachmentOf } from "./attachment.js";
 import { ClientCalls } from "./client-calls.js";
 import { closeNow, type Farewell, farewellFor, isAllowed } from "./closing.js";

@@ -40,13 +40,13 @@ export class Departures {
   add(connection: Connection, farewell: Farewell): void {
     const giveUp = (): void => {
       // The patch and the replies cannot leave before a transaction ends.
-      if (this.#core.inTransaction) departure.timer = setTimeout(giveUp, GRACE_MS);
+      if (this.#core.rows.inTransaction()) departure.timer = setTimeout(giveUp, GRACE_MS);
       else this.finish(connection);
     };
     const departure = { farewell, timer: setTimeout(giveUp, GRACE_MS), isCurrent: false };
     this.#all.set(connection, departure);
     markDismissed(connection);
-    this.#core.commitSoon();
+    this.#core.changes.commitSoon();
   }
 
   /** Every client has been sent all that is committed. */

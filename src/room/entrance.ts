@@ -70,7 +70,7 @@ function welcome({ core, connections }: EntranceHost, connection: Connection): v
   if (!attachmentOf(connection).live) return;
   greet(core, connection);
   connections.sync.join(connection);
-  core.commitSoon();
+  core.changes.commitSoon();
 }
 
 /** What the request says of its connection. Throws if that is not allowed. */

@@ -25,5 +25,5 @@ export function greet({ ctx, options }: Extension, socket: WebSocket): void {
   }
   if (beat !== undefined && beat !== pair.request) formerBeats.set(socket, beat);
   attach(socket, { beat: pair.request });
-  sendFrame(socket, ["hello", { ...limitsOf(options), beat: [pair.request, pair.response] }]);
+  sendFrame(socket, ["hello", { ...limitsOf(options()), beat: [pair.request, pair.response] }]);
 }

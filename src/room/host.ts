@@ -1,5 +1,6 @@
 import { fault } from "../error.js";
 import { exceeds } from "../live/frames.js";
+import { ROOM_NAME } from "../object/extension/rows.js";
 import {
   type CallPlan,
   type Extension,
@@ -8,7 +9,6 @@ import {
   type Plugin,
   whenDone,
 } from "../object/extension.js";
-import { ROOM_NAME } from "../storage/layout.js";
 import { attachmentOf, markDismissed } from "./attachment.js";
 import { FLOOD, farewellFor, finishClosing, MALFORMED, TOO_LARGE } from "./closing.js";
 import { checkConfig, viewsOf } from "./config.js";
@@ -62,18 +62,19 @@ export class Host implements Plugin, EntranceHost {
     const { core } = this;
     const { id } = core.ctx;
     return (
-      id.name ?? ((core.isLoaded && (core.managedFields("Names")[ROOM_NAME] as string)) || `${id}`)
+      id.name ??
+      ((core.rows.isLoaded() && (core.rows.managedFields("Names")[ROOM_NAME] as string)) || `${id}`)
     );
   }
 
   rememberName(): void {
     const { name } = this.core.ctx.id;
-    if (name) this.core.managedFields("Names")[ROOM_NAME] = name;
+    if (name) this.core.rows.managedFields("Names")[ROOM_NAME] = name;
   }
 
   /** Whoever calls a view picks its connection, and so whose result it gives. */
   hidesFromPublic(name: string): boolean {
-    return this.core.isLoaded && viewsOf(this.core).includes(name);
+    return this.core.rows.isLoaded() && viewsOf(this.core).includes(name);
   }
 
   start(): void {
@@ -89,14 +90,9 @@ export class Host implements Plugin, EntranceHost {
     this.connections.settled();
   }
 
-  /** Clients see how things ended, though storage will not keep it. */
-  clearing(): void {
-    if (this.connections.sync.hasClients) this.core.commitIfPossible();
-  }
-
   cleared(): void {
     const { core, connections } = this;
-    const { notCreated } = core;
+    const notCreated = core.calls.notCreated();
     if (notCreated) {
       for (const one of connections.list()) connections.dismiss(one, farewellFor(notCreated));
     }
@@ -106,7 +102,7 @@ export class Host implements Plugin, EntranceHost {
   /** Runs `work` as a call of its own, in its order among the others. */
   enter<T>(work: () => T | PromiseLike<T>, plan?: Partial<CallPlan<never>>): Promise<T> {
     const run = (): T | Promise<T> => whenDone(work(), (value) => value);
-    return this.core.run({
+    return this.core.calls.run({
       origin: "outside",
       admission: "in order",
       ...plan,
@@ -125,16 +121,16 @@ export class Host implements Plugin, EntranceHost {
     } catch (error) {
       // A room that cannot start would otherwise swallow every message.
       if (!entered) this.connections.dismiss(connection, farewellFor(error));
-      if (!this.core.notCreated) await this.report(connection, error, name);
+      if (!this.core.calls.notCreated()) await this.report(connection, error, name);
     }
   }
 
   async report(connection: Connection, error: unknown, member: string): Promise<void> {
-    this.core.report(error, member, "room");
+    this.core.calls.report(error, member, "room");
     // A call that is running may be waiting for this one.
     const plan = { origin: "object", admission: "at once" } as const;
     await this.enter(() => this.room.onError(connection, error), plan).catch((failure) => {
-      if (failure !== error) this.core.report(failure, "onError", "room");
+      if (failure !== error) this.core.calls.report(failure, "onError", "room");
       console.error(error, failure);
     });
   }
@@ -146,8 +142,8 @@ export class Host implements Plugin, EntranceHost {
       const answer = () => answerProbe(request) ?? this.room.onRequest(request);
       return await this.enter(answer, { admission: "at once", handsOut: true });
     } catch (error) {
-      if (upgrade) this.core.report(error, "onConnect", "room");
-      else this.core.report(error, new URL(request.url).pathname, "route");
+      if (upgrade) this.core.calls.report(error, "onConnect", "room");
+      else this.core.calls.report(error, new URL(request.url).pathname, "route");
       return upgrade && isLive(request) ? refuseLive(request, error) : errorResponse(error);
     }
   }
@@ -191,7 +187,7 @@ export class Host implements Plugin, EntranceHost {
   /** Refuses a message that is past a limit. */
   #isWithinLimits(connection: Connection, message: string | ArrayBuffer): boolean {
     const { connections } = this;
-    const { messageBytes, messagesPerSecond } = limitsOf(this.core.options);
+    const { messageBytes, messagesPerSecond } = limitsOf(this.core.options());
     if (floods(connection, messagesPerSecond)) {
       const text = `A connection may send ${messagesPerSecond} messages a second.`;
       const error = fault("TOO_LARGE", text, { status: 429 });

@@ -1,5 +1,5 @@
 import { fault } from "../error.js";
-import { defineHidden, type HIDDEN, isThenable, markAsDoor } from "../object/extension.js";
+import { defineHidden, type HIDDEN, isThenable, markAsDoor, route } from "../object/extension.js";
 import { HyperDurable } from "../object/hyper-durable.js";
 import { attachmentOf, type Subscription } from "./attachment.js";
 import { viewsOf } from "./config.js";
@@ -103,7 +103,7 @@ export class HyperRoom<
 
   /** Answers a request that is not a WebSocket. By default `router` does. */
   onRequest(request: Request): Awaitable<Response> {
-    return hostOf(this).core.route(request);
+    return route(this.router, request, hostOf(this).core.calls.report);
   }
 
   /** Runs before each call from a live client. To refuse the call, return false or throw. */
@@ -181,7 +181,7 @@ export class HyperRoom<
   /** Runs the jobs of a Scheduler, or else PartyServer's `onAlarm` if the class has one. */
   override alarm(info?: AlarmInvocationInfo): void | Promise<void> {
     const { core } = hostOf(this);
-    const isTaken = core.plugins.some((plugin) => plugin.alarm) || !core.hasLibraryHandler("alarm");
+    const isTaken = core.plugins.some((plugin) => plugin.alarm) || !core.libraryGetsAlarm();
     const onAlarm: unknown = Reflect.get(this, "onAlarm");
     if (isTaken || typeof onAlarm !== "function") return super.alarm(info);
     return hostOf(this).enter(() => onAlarm.call(this));
@@ -221,8 +221,8 @@ export function refreshViews(room: { getConnections(): unknown }, ...names: stri
   const host: Host | undefined = hostOf(Object(room));
   if (!host) throw fault("BAD_CONFIG", "refreshViews takes the room itself: pass `this`.");
   const { core, connections } = host;
-  const wrong = core.isLoaded && names.find((name) => !viewsOf(core).includes(name));
+  const wrong = core.rows.isLoaded() && names.find((name) => !viewsOf(core).includes(name));
   if (wrong) throw fault("BAD_CONFIG", `${core.className}.options.views does not list "${wrong}".`);
   connections.sync.refresh(names);
-  core.commitSoon();
+  core.changes.commitSoon();
 }

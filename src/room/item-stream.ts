@@ -1,7 +1,7 @@
 import { encodeOr } from "../live/codec.js";
 import { ITEM_BATCH, ITEM_WINDOW } from "../live/frames.js";
+import { expandHyperMap } from "../object/extension/changes.js";
 import type { Generated } from "../object/extension.js";
-import { portable } from "../state/map/hyper-map.js";
 import { unsendableResult } from "../values/sendable.js";
 import { sendFrame } from "./sending.js";
 
@@ -36,7 +36,7 @@ export class ItemStream {
         if (done) break;
         this.#credit--;
         const name = `an item of ${method}()`;
-        const wire = encodeOr(unsendableResult, name, portable(name, value));
+        const wire = encodeOr(unsendableResult, name, expandHyperMap(name, value));
         if (!this.#isStopped) sendFrame(socket, ["item", id, wire]);
       }
     } finally {

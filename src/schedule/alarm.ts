@@ -35,10 +35,10 @@ export class Alarm {
     const time = this.#timetable.first()?.at ?? null;
     if (time === this.#setFor) return;
     // A transaction may yet take the alarm back.
-    this.#setFor = this.#owner.inTransaction ? undefined : time;
+    this.#setFor = this.#owner.rows.inTransaction() ? undefined : time;
     // A time in the future cannot be mistaken for that of the alarm that has just rung.
     const at = time === null ? null : Math.max(time, notBefore, Date.now() + 1);
-    this.#owner.setAlarm(at).catch((error: unknown) => {
+    this.#owner.rows.setAlarm(at).catch((error: unknown) => {
       this.#setFor = undefined;
       this.#isInFacet = NO_ALARM_IN_FACET.test(messageOf(error));
       console.error(this.#isInFacet ? SCHEDULER_IN_FACET : error);
@@ -48,7 +48,7 @@ export class Alarm {
   /** At wake: finds out what the alarm is, and sets it if it is missing or wrong. */
   async check(): Promise<void> {
     this.#setFor = undefined;
-    const time = await this.#owner.getAlarm();
+    const time = await this.#owner.rows.getAlarm();
     if (this.#setFor !== undefined) return;
     const lateBy = Date.now() - (time ?? Infinity);
     // An alarm that is due may be what woke the object, and setting it would cancel that run.
@@ -66,7 +66,7 @@ export class Alarm {
       notBefore = await this.#start();
       if (notBefore === 0) await work();
       // A transaction that a job left open could take the new alarm back.
-      while (owner.transactionEnd) await owner.transactionEnd;
+      while (owner.calls.transactionEnd()) await owner.calls.transactionEnd();
     } finally {
       this.#ringing = false;
       this.#setFor = undefined;
@@ -78,11 +78,12 @@ export class Alarm {
   async #start(): Promise<number> {
     const owner = this.#owner;
     try {
-      return await owner.run({ origin: "object", admission: "at once", work: () => 0 });
+      return await owner.calls.run({ origin: "object", admission: "at once", work: () => 0 });
     } catch (error) {
       // With no jobs to read, the platform's own retries are all that there is.
-      if (!owner.isLoaded) throw error;
-      if (!owner.notCreated) console.error("The object cannot start, so its jobs wait:", error);
+      if (!owner.rows.isLoaded()) throw error;
+      if (!owner.calls.notCreated())
+        console.error("The object cannot start, so its jobs wait:", error);
       // Waiting as long as the job is late doubles the wait, with no count to store.
       const lateBy = Date.now() - (this.#timetable.first()?.at ?? Infinity);
       return Date.now() + Math.min(Math.max(lateBy, START_BACKOFF_MS), JOB_LIMITS.maxBackoffMs);

@@ -46,7 +46,7 @@ export class Runner {
       throw fault("BAD_CONFIG", "The Scheduler's atomic must be an array of methods' names.");
     }
     for (const name of this.#atomic) {
-      this.#owner.requireSqlite("An atomic job");
+      this.#owner.rows.requireSqlite("An atomic job");
       const deletes = name === "destroy" || name === "reset";
       if (typeof name === "string" && !deletes && this.#owner.method(name)) continue;
       const problem = deletes
@@ -67,9 +67,9 @@ export class Runner {
         const job = this.#timetable.first();
         if (!job || job.at > Date.now()) return;
         // The job before may have left a transaction open.
-        await (this.#owner.transactionEnd ?? this.#run(job, afterCrash));
+        await (this.#owner.calls.transactionEnd() ?? this.#run(job, afterCrash));
         // The clock moves only at I/O, and no job is durable until there is some.
-        await this.#owner.durable();
+        await this.#owner.rows.durable();
       }
     } finally {
       this.#running = false;
@@ -82,7 +82,7 @@ export class Runner {
     const isSpent = job.failures > this.#retries;
     // A job that takes the object down cannot count its own failure, so count it beforehand.
     if (afterCrash && !isSpent) await this.#record(() => this.#postpone(job, job.failures + 1));
-    const key = owner.read(() => timetable.keyOf(job.name));
+    const key = owner.calls.read(() => timetable.keyOf(job.name));
 
     /** The job as it is now, unless it has since been cancelled or set for another time. */
     const current = (): JobRecord | undefined => {
@@ -94,11 +94,11 @@ export class Runner {
     if (isSpent) {
       const message = "The object was reset or ran out of time or memory while this job ran.";
       const error = fault("PLATFORM", message);
-      owner.report(error, job.method, "job");
+      owner.calls.report(error, job.method, "job");
       return await this.#giveUp(job, error, current);
     }
-    if (afterCrash) await owner.durable();
-    if (!owner.read(current)) return;
+    if (afterCrash) await owner.rows.durable();
+    if (!owner.calls.read(current)) return;
     try {
       await this.#call((call) => {
         const work = (): unknown =>
@@ -106,10 +106,10 @@ export class Runner {
             // A commit that failed meanwhile took this job's changes with it.
             if (!call.lost) this.#finish(current());
           });
-        return this.#atomic.includes(job.method) ? owner.transaction(work) : work();
+        return this.#atomic.includes(job.method) ? owner.calls.transaction(work) : work();
       });
     } catch (error) {
-      owner.report(error, job.method, "job");
+      owner.calls.report(error, job.method, "job");
       const failed = { ...job, failures: job.failures + 1 };
       const now = current();
       if (!now || failed.failures > this.#retries) await this.#giveUp(failed, error, current);
@@ -118,7 +118,12 @@ export class Runner {
   }
 
   #call(work: CallPlan["work"]): Promise<unknown> {
-    return this.#owner.run({ origin: "outside", admission: "at once", repeatable: true, work });
+    return this.#owner.calls.run({
+      origin: "outside",
+      admission: "at once",
+      repeatable: true,
+      work,
+    });
   }
 
   #callMethod(job: JobRecord): unknown {
@@ -131,7 +136,7 @@ export class Runner {
   /** A call that keeps the books, even for a job that has destroyed its object. */
   #record(work: () => unknown): Promise<unknown> {
     const plan = { origin: "outside", admission: "none" } as const;
-    return this.#owner.run({ ...plan, work: () => whenDone(work(), () => {}) });
+    return this.#owner.calls.run({ ...plan, work: () => whenDone(work(), () => {}) });
   }
 
   /** Ends this run: a job that repeats moves on to its next time, and any other is deleted. */
@@ -157,7 +162,7 @@ export class Runner {
       await this.#record(() => this.#onFailure(toJob(job), error));
     } catch (hookError) {
       log(toJob(job), error);
-      this.#owner.report(hookError, "onFailure", "job");
+      this.#owner.calls.report(hookError, "onFailure", "job");
       console.error("The Scheduler's onFailure failed too:", hookError);
     }
     await this.#record(() => this.#finish(current()));

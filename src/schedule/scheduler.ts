@@ -1,6 +1,6 @@
 import { checkInteger, fault } from "../error.js";
+import { JOBS } from "../object/extension/rows.js";
 import { type Extension, extend, type HANDLE, type MethodName } from "../object/extension.js";
-import { JOBS } from "../storage/layout.js";
 import { copy } from "../values/kinds.js";
 import { pack } from "../values/pack.js";
 import { isEqual, type Snapshot, snapshotOf } from "../values/snapshot.js";

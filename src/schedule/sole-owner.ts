@@ -7,7 +7,7 @@ export function checkSoleOwner(owner: Extension): void {
   if (plugins.filter((plugin) => plugin.alarm).length > 1) {
     throw fault("BAD_CONFIG", `${className} has two Schedulers and one alarm. Keep one of them.`);
   }
-  if (owner.hasLibraryHandler("alarm")) return;
+  if (owner.libraryGetsAlarm()) return;
   throw fault(
     "BAD_CONFIG",
     `${className} has both a Scheduler and its own alarm(), and they would cancel each other. Rename alarm(), and use a job to run it.`,

@@ -1,6 +1,5 @@
+import { HyperMap, JOBS, peekValues } from "../object/extension/rows.js";
 import type { Extension } from "../object/extension.js";
-import { HyperMap, SHELF } from "../state/map/hyper-map.js";
-import { JOBS } from "../storage/layout.js";
 import { decoding } from "../values/classes.js";
 import { copy } from "../values/kinds.js";
 import { unpack } from "../values/pack.js";
@@ -60,11 +59,11 @@ export class Timetable {
 
   /** The field's default. The key-value back end has no HyperMap. */
   empty(): Rows {
-    return this.#owner.hasSqlite ? new HyperMap() : new Map();
+    return this.#owner.rows.hasSqlite ? new HyperMap() : new Map();
   }
 
   get #rows(): Rows {
-    return this.#owner.managedFields("Jobs")[JOBS] as Rows;
+    return this.#owner.rows.managedFields("Jobs")[JOBS] as Rows;
   }
 
   /** Changes whenever the job is replaced. */
@@ -85,7 +84,7 @@ export class Timetable {
       key = `${BY_TIME}${digits(job.at)}:${digits(this.#serial)}`;
     } while (rows.has(key));
     this.delete(job.name);
-    if (job.tag) this.#owner.raiseFormat();
+    if (job.tag) this.#owner.rows.raiseFormat();
     rows.set(BY_NAME + job.name, key);
     rows.set(key, job);
   }
@@ -98,7 +97,7 @@ export class Timetable {
   }
 
   first(): JobRecord | undefined {
-    return this.#owner.read(() => this.soonest(1)[0]);
+    return this.#owner.calls.read(() => this.soonest(1)[0]);
   }
 
   soonest(limit = Infinity): JobRecord[] {
@@ -107,13 +106,7 @@ export class Timetable {
       const keys = [...rows.keys()].filter((key) => key.startsWith(BY_TIME)).sort();
       return keys.slice(0, limit).map((key) => rows.get(key) as JobRecord);
     }
-    const jobs: JobRecord[] = [];
-    // `rows.list` would keep every record in memory to watch it for changes, and none can change.
-    for (const [key, row] of rows[SHELF].scan({ prefix: BY_TIME, limit })) {
-      const job = (Array.isArray(row) ? row[0] : rows.get(key)) as JobRecord;
-      if (jobs.push(job) === limit) break;
-    }
-    return jobs;
+    return peekValues(rows, BY_TIME, limit) as JobRecord[];
   }
 }
 

@@ -1,6 +1,6 @@
 import { fault, type Issue } from "../error.js";
 import { type Extension, whenDone } from "../object/extension.js";
-import { isSchema, type StandardIssue } from "./standard.js";
+import { isSchema, type PathStep, type StandardIssue } from "./standard.js";
 
 /** A list of a million bad items must not get a reply of a million issues. */
 const MOST_ISSUES = 100;
@@ -9,7 +9,7 @@ const warned = new WeakSet<object>();
 
 /** Refuses an entry of `options.schemas` that would check nothing. */
 export function checkSchemas(object: Extension): void {
-  const entries = Object.entries(object.options.schemas);
+  const entries = Object.entries(object.options().schemas);
   const wrong = entries.find(([name, schema]) => !object.method(name) || !isSchema(schema));
   if (!wrong) return;
   const [name, schema] = wrong;
@@ -30,7 +30,7 @@ export function checkArguments(
   method: string,
   args: unknown[],
 ): unknown[] | Promise<unknown[]> {
-  const schema: unknown = Reflect.get(object.options.schemas, method);
+  const schema: unknown = Reflect.get(object.options().schemas, method);
   if (!isSchema(schema)) return args;
   return whenDone(schema["~standard"].validate(args), (result) => {
     if (result.issues) throw refusal(method, result.issues.slice(0, MOST_ISSUES).map(plainIssue));
@@ -44,8 +44,21 @@ export function checkArguments(
 
 function plainIssue({ message, path = [] }: StandardIssue): Issue {
   // Some libraries use a subclass of Array.
-  const keys = Array.from(path, (step) => (typeof step === "object" ? step.key : step));
-  return { path: keys.map((key) => (typeof key === "number" ? key : String(key))), message };
+  const keys = Array.from(path, (step) =>
+    keyOf(typeof step === "object" && step ? step : { key: step }),
+  );
+  return { path: keys.filter((key) => key !== undefined), message };
+}
+
+/** An item of a Set has no key, and a Map's key may be an object. Their position stands for them. */
+function keyOf({ key, input, value }: PathStep): string | number | undefined {
+  if (input instanceof Set) return positionOf(value, input);
+  if (Object(key) === key) return input instanceof Map ? positionOf(key, input) : undefined;
+  return typeof key === "number" ? key : String(key);
+}
+
+function positionOf(key: unknown, container: Set<unknown> | Map<unknown, unknown>): number {
+  return [...container.keys()].findIndex((other) => Object.is(other, key));
 }
 
 function refusal(method: string, issues: Issue[]): Error {

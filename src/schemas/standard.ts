@@ -1,8 +1,15 @@
 // The part of Standard Schema (https://standardschema.dev) that the library uses.
 
+/** One step of an issue's path. Valibot adds the container, as `input`, and the item, as `value`. */
+export interface PathStep {
+  readonly key: unknown;
+  readonly input?: unknown;
+  readonly value?: unknown;
+}
+
 export interface StandardIssue {
   readonly message: string;
-  readonly path?: readonly (PropertyKey | { readonly key: unknown })[] | undefined;
+  readonly path?: readonly (PropertyKey | PathStep)[] | undefined;
 }
 
 export interface StandardResult {

@@ -34,7 +34,10 @@ it("has no import circle", () => {
 });
 
 it.each([
-  ["a part imports the wiring", /^src\/object\/\w+\/.* > src\/object\/(core|extension)\.ts/],
+  [
+    "a part imports the wiring",
+    /^src\/object\/(?!extension\/)\w+\/.* > src\/object\/(core\.ts|extension)/,
+  ],
   [
     "values or live import the platform's side",
     /^src\/(values|live)\/.* > src\/(object|state|storage|stub)/,
@@ -44,6 +47,21 @@ it.each([
     "a subpath reaches past the extension",
     /^src\/(?!object|stub|index)\w+\/.* > src\/object\/(?!extension|hyper-durable)/,
   ],
+  [
+    "a subpath imports state or storage",
+    /^src\/(?!object\/|state\/|storage\/|stub\/)\w+\/.* > src\/(state|storage)\//,
+  ],
 ])("has no place where %s", (_, pattern) => {
   expect(edges.filter((edge) => pattern.test(edge))).toEqual([]);
+});
+
+it("hands subpaths none of the core's own classes", () => {
+  const files = ["src/object/extension.ts", ...globSync("src/object/extension/*.ts")];
+  const passedOn = files.flatMap(
+    (file) => readFileSync(file, "utf8").match(/^export (type )?[{*][^;]*;/gm) ?? [],
+  );
+  const isInner =
+    /\b(Core|Fields?|Committed|LoadedEntries|ENTRIES|Store|Write)\b|\*(?!.*\/layout\.js)/;
+  expect(passedOn.length).toBeGreaterThan(0);
+  expect(passedOn.filter((line) => isInner.test(line))).toEqual([]);
 });

@@ -75,3 +75,8 @@ it("keeps the platform out of the client, and React out of every other entry", (
   const withReact = Object.keys(CEILINGS_KIB).filter((entry) => bundle(entry).includes('"react"'));
   expect(withReact).toEqual(["hyper-durable/react"]);
 });
+
+it("keeps raw access to storage in the admin's bundle alone", () => {
+  const withRaw = Object.keys(CEILINGS_KIB).filter((entry) => bundle(entry).includes("retire:"));
+  expect(withRaw).toEqual(["hyper-durable/admin"]);
+});

@@ -61,6 +61,24 @@ describe.each(Object.entries(SCHEMAS))("a schema from %s", (_, bet) => {
   });
 });
 
+it("gives a readable path inside a Set or a Map", async () => {
+  const bet = v.tuple([
+    v.set(v.object({ n: v.number() })),
+    v.map(v.string(), v.number()),
+    v.map(v.object({ id: v.number() }), v.number()),
+  ]);
+  const room = await spawnRoom(tableOn(HyperRoom, { bet })).ready();
+  const byObject = new Map<object, unknown>().set({ id: 1 }, 1).set({ id: 2 }, "two");
+  const args = [new Set([{ n: 1 }, { n: "two" }]), new Map([["ann", "one"]]), byObject];
+  const error = await failure(room.call.bet(...args));
+  expect(error.issues.map(({ path }) => path)).toEqual([
+    [0, 1, "n"],
+    [1, "ann"],
+    [2, 1],
+  ]);
+  expect(error.message).toMatch(/^Cannot call bet with arguments\[0\]\[1\]\.n: /);
+});
+
 it("gives a hundred issues at most", async () => {
   const bet = z.tuple([z.array(z.string())]);
   const room = await spawnRoom(tableOn(HyperRoom, { bet })).ready();

@@ -61,6 +61,10 @@ describe("HyperMap", () => {
       expect([keys({ limit: 0 }), keys({ start: "b", end: "a" })]).toEqual([[], []]);
       expect(keys({ reverse: true })).toEqual(keys({}).reverse());
       expect(keys({})).toHaveLength(202);
+      expect(keys({ startAfter: "00100", limit: 2 })).toEqual(["00100x", "00102"]);
+      expect(keys({ startAfter: "00199", reverse: true })).toEqual(["😀", "\uffff"]);
+      expect(keys({ startAfter: null, limit: 1 })).toEqual(["00000"]);
+      expect(() => users.list({ startAfter: 1 })).toThrow(/bound of list/);
       expect(() => users.list({ limit: -1 })).toThrow(/limit/);
     });
   });
@@ -265,12 +269,125 @@ describe("HyperMap", () => {
   });
 });
 
+it("names an option of list() that it does not have", async () => {
+  const { call } = spawnOpen(Site);
+  await call(fill(3));
+  const warn = vi.spyOn(console, "warn").mockImplementation(() => {});
+  expect(await call(({ users }) => users.list({ offset: 1, limit: 2 }).size)).toBe(2);
+  expect(warn.mock.calls).toEqual([[expect.stringMatching(/ignores "offset".*startAfter/)]]);
+  warn.mockRestore();
+});
+
+describe.each(["keys", "values", "entries"])("a loop over %s() that waits", (how) => {
+  /** Loops over the 100 users, and runs `disturb` at the first. Gives how many it saw. */
+  const loop = (disturb) => async (self) => {
+    let seen = 0;
+    for (const _ of self.users[how]()) {
+      if (seen++ === 0) await disturb(self);
+      await io();
+    }
+    return seen;
+  };
+  const filled = async () => {
+    const site = spawnOpen(Site);
+    await site.call(fill(100));
+    await site.evict();
+    return site;
+  };
+  const undone = (self, work) =>
+    self
+      .transaction(async () => {
+        await work();
+        await self.persist();
+        throw new Error("Undo");
+      })
+      .catch(() => {});
+
+  it.each<[string, (self: any) => unknown]>([
+    ["it replaces the map", (self) => void (self.users = new HyperMap())],
+    ["it deletes the field", (self) => delete self.users],
+    ["the object is reset", (self) => self.reset()],
+    ["the object is destroyed", (self) => self.destroy()],
+  ])("throws if %s", async (_, disturb) => {
+    const { call } = await filled();
+    expect((await failure(call(loop(disturb)))).message).toMatch(/deleted from Site\.users/);
+  });
+
+  it("throws if the map was swapped for an empty one just before", async () => {
+    const { call } = await filled();
+    const swap = async (self) => {
+      const batch = self.users;
+      self.users = new HyperMap();
+      for (const _ of batch[how]()) await io();
+    };
+    expect((await failure(call(swap))).message).toMatch(/deleted from Site\.users/);
+  });
+
+  it("throws if another call replaces the map", async () => {
+    const { call, stub } = await filled();
+    let step = "starting";
+    const wait = async () => {
+      for (step = "waiting"; step === "waiting"; ) await io();
+    };
+    const looping = failure(call(loop(wait)));
+    await vi.waitFor(() => expect(step).toBe("waiting"));
+    await stub.setUsers(new Map());
+    step = "replaced";
+    expect((await looping).message).toMatch(/deleted from Site\.users/);
+  });
+
+  it("ends after clear(), as over a Map", async () => {
+    const { call } = await filled();
+    expect(await call(loop(({ users }) => users.clear()))).toBe(1);
+  });
+
+  it.each<[string, (self: any) => unknown]>([
+    ["a replacement", (self) => void (self.users = new HyperMap())],
+    ["a clear()", ({ users }) => users.clear()],
+    ["a delete", ({ users }) => users.delete("00001")],
+  ])("sees all if %s is rolled back", async (_, change) => {
+    const { call } = await filled();
+    expect(await call(loop((self) => undone(self, () => change(self))))).toBe(100);
+  });
+
+  it("throws if a rollback takes away the entries that it began on", async () => {
+    const { call } = await filled();
+    const resume = async (self) => {
+      let items;
+      await undone(self, () => {
+        self.users.clear();
+        items = self.users.set("a", 1).set("b", 2)[how]();
+        items.next();
+      });
+      return [...items];
+    };
+    expect((await failure(call(resume))).code).toBe("ROLLED_BACK");
+  });
+});
+
+it("drains a map that is deleted from as the loop goes, and keeps the rest at a throw", async () => {
+  const { call, woken } = spawnOpen(Site);
+  await call(fill(100));
+  const drain = (stopAt) => async (self) => {
+    for (const key of self.users.keys()) {
+      if (self.users.get(key).visits === stopAt) throw new Error("Stop");
+      await io();
+      self.users.delete(key);
+    }
+  };
+  await failure(call(drain(70)));
+  expect(await woken(({ users }) => users.size)).toBe(30);
+  await call(drain(-1));
+  expect(await woken(({ users }) => [...users])).toEqual([]);
+});
+
 it("lists as a sorted Map does, through any sets, deletes and commits", async () => {
   const key = fc.nat(40).map((n) => `${"abc"[n % 3]}${n}`);
   const bound = fc.option(key, { nil: undefined });
   const range = fc.record({
     prefix: fc.constantFrom(undefined, "a", "b1"),
     start: bound,
+    startAfter: bound,
     end: bound,
     limit: fc.constantFrom(undefined, 1, 1, 3),
     reverse: fc.boolean(),
@@ -288,9 +405,11 @@ it("lists as a sorted Map does, through any sets, deletes and commits", async ()
       await call(({ users }) => plain.forEach((key) => void users.set(key, {})));
       await call(async (self) => {
         for (const { key, range, how } of steps) {
-          const { prefix = "", start = "", end = "~", limit, reverse } = range;
+          const { prefix = "", start = "", startAfter = "", end = "~", limit, reverse } = range;
           const all = [...plain]
-            .filter((one) => one.startsWith(prefix) && one >= start && one < end)
+            .filter(
+              (one) => one.startsWith(prefix) && one >= start && one > startAfter && one < end,
+            )
             .sort();
           const expected = (reverse ? all.reverse() : all).slice(0, limit);
           expect([...self.users.list(range).keys()]).toEqual(expected);

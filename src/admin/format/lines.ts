@@ -1,5 +1,5 @@
 import { fault, type HyperError } from "../../error.js";
-import { FORMAT } from "../../storage/layout.js";
+import { FORMAT } from "../../object/extension/rows.js";
 import { ADMIN_LIMITS } from "../limits.js";
 
 // The frame of an export: its first line, its last, and the breaks between.

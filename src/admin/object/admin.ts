@@ -1,4 +1,5 @@
 import { fault } from "../../error.js";
+import { type RawRows, rawRowsOf } from "../../object/extension/rows.js";
 import {
   defineHidden,
   type Extension,
@@ -30,7 +31,7 @@ export function enableAdmin(object: { toObject(): unknown }): void {
   if (!core)
     throw fault("BAD_CONFIG", "Write enableAdmin(this), in a class that extends HyperDurable.");
   if (ADMIN in object) return;
-  if (core.isLoaded)
+  if (core.rows.isLoaded())
     throw fault("BAD_CONFIG", "Call enableAdmin in the constructor, and no later.");
   defineHidden(object, ADMIN, new Admin(core));
   // RPC reaches only what is on a prototype.
@@ -50,37 +51,36 @@ markAsDoor(serve);
 
 /** The object's side of the admin. */
 class Admin implements Plugin {
-  readonly #core: Extension;
+  readonly #raw: RawRows;
   readonly #inspector: Inspector;
   readonly #transfer: Serving<Transfer>;
   #clears = 0;
 
   constructor(core: Extension) {
-    const { store } = core;
-    const version = (): number => store.writes + core.userWrites + this.#clears;
+    const raw = rawRowsOf(core.object);
+    const version = (): number => raw.writes() + this.#clears;
     let versionAtStart: number | undefined;
     let wasEmpty = false;
     const isUntouched = (): boolean => wasEmpty && version() === versionAtStart;
-    const exports = new Exports(core, version);
-    const imports = new Imports(core, isUntouched);
+    const exports = new Exports(core, raw, version);
+    const imports = new Imports(core, raw, isUntouched);
     core.use(this);
     imports.deleteAbandoned();
-    store.noteIfEmpty();
-    if (store.wasEmpty) {
+    if (raw.wasEmpty()) {
       // The alarm is no row, and an import would delete it too.
-      core.getAlarm().then(
+      core.rows.getAlarm().then(
         (alarm) => {
           wasEmpty = alarm === null;
         },
         () => {},
       );
     }
-    void core.busy?.then(() => {
+    void raw.startEnd()?.then(() => {
       versionAtStart = version();
     });
 
-    this.#core = core;
-    this.#inspector = new Inspector(core);
+    this.#raw = raw;
+    this.#inspector = new Inspector(core, raw);
     this.#transfer = {
       export: () => exports.open(),
       beginImport: ({ id, header, replace }) => imports.begin(id, header, replace),
@@ -96,7 +96,7 @@ class Admin implements Plugin {
   }
 
   async serve(op: string, input: unknown): Promise<unknown> {
-    while (this.#core.busy) await this.#core.busy;
+    while (this.#raw.startEnd()) await this.#raw.startEnd();
     const owner = Object.hasOwn(this.#transfer, op) ? this.#transfer : this.#inspector;
     const method = op in Object.prototype ? undefined : Reflect.get(owner, op);
     if (!method) throw fault("BAD_REQUEST", `The object's hyper-durable is too old for ${op}.`);

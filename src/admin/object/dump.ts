@@ -1,15 +1,15 @@
 import { fault, HyperError, messageOf } from "../../error.js";
-import type { Extension } from "../../object/extension.js";
 import {
   FIRST_FORMAT,
   FORMAT,
   JOBS,
   KIND,
   PREFIX,
+  type RawRows,
   RECEIPT_LISTS,
   RECEIPTS,
-} from "../../storage/layout.js";
-import { native } from "../../storage/native.js";
+} from "../../object/extension/rows.js";
+import type { Extension } from "../../object/extension.js";
 import { FILE_TYPE, FILE_VERSION, type Header } from "../format/lines.js";
 import { stringify } from "../format/notation.js";
 import { sqlLines } from "../sql/dump.js";
@@ -18,9 +18,9 @@ import { Paged, Rows, StoredMap } from "./rows.js";
 export const RECEIPT_PREFIXES: readonly string[] = [RECEIPTS, ...Object.values(RECEIPT_LISTS)];
 
 /** The lines of an object's export but the last, a few at a time. */
-export async function* linesOf(core: Extension): AsyncGenerator<string[]> {
-  const { ctx, store, className } = core;
-  const rows = new Rows(store);
+export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<string[]> {
+  const { ctx, className } = core;
+  const rows = new Rows(raw.storage);
   const { format = FIRST_FORMAT, migrated, shape } = (await rows.meta()) ?? {};
   if (format > FORMAT) {
     throw fault("NEWER_DATA", `Cannot export data of format ${format}. Upgrade hyper-durable.`);
@@ -40,7 +40,7 @@ export async function* linesOf(core: Extension): AsyncGenerator<string[]> {
   };
   yield [JSON.stringify(header)];
 
-  const alarm = await core.getAlarm();
+  const alarm = await core.rows.getAlarm();
   if (alarm !== null) yield [JSON.stringify({ type: "alarm", at: new Date(alarm) })];
   for (const name of names ?? []) yield* fieldLines(rows, name);
   if ((await rows.get(JOBS)) !== undefined) yield* fieldLines(rows, JOBS);
@@ -54,7 +54,7 @@ export async function* linesOf(core: Extension): AsyncGenerator<string[]> {
       );
     }
   }
-  if (store.sqlite) yield* sqlLines(native(store.sql).exec);
+  if (core.rows.hasSqlite) yield* sqlLines(raw.sqlite().exec);
 }
 
 function line(start: object, value: unknown, what: string, key = "value", depth = 0): string {

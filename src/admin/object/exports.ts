@@ -1,5 +1,6 @@
 import { RpcTarget } from "cloudflare:workers";
 import { fault, type HyperError } from "../../error.js";
+import type { RawRows } from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
 import { ADMIN_LIMITS } from "../limits.js";
 import type { Answer, Batch, RemoteBatches } from "../protocol.js";
@@ -11,20 +12,22 @@ const BATCH_LENGTH = 1024 * 1024;
 /** One export. Its start is read at once, and the rest as it is asked for, while nothing changes. */
 class Export {
   readonly #core: Extension;
+  readonly #raw: RawRows;
   readonly #version: () => number;
   readonly #ready: Batch[] = [];
   #lines: AsyncGenerator<string[]> | undefined;
   #versionRead = 0;
   #ended: HyperError | undefined;
 
-  constructor(core: Extension, version: () => number) {
+  constructor(core: Extension, raw: RawRows, version: () => number) {
     this.#core = core;
+    this.#raw = raw;
     this.#version = version;
   }
 
   start(): Promise<void> {
     this.#versionRead = this.#version();
-    this.#lines = linesOf(this.#core);
+    this.#lines = linesOf(this.#core, this.#raw);
     return this.#read(ADMIN_LIMITS.snapshotBytes);
   }
 
@@ -32,7 +35,8 @@ class Export {
     if (this.#ended) throw this.#ended;
     // There is no use in sending the start of an export that cannot be finished.
     this.#checkUnchanged();
-    if (this.#ready.length === 0 && this.#lines) await this.#core.alone(() => this.#read(0));
+    if (this.#ready.length === 0 && this.#lines)
+      await this.#raw.runExclusively(() => this.#read(0));
     return this.#ready.shift() ?? null;
   }
 
@@ -108,12 +112,14 @@ class Batches extends RpcTarget implements RemoteBatches {
 /** The open exports of one object. */
 export class Exports {
   readonly #core: Extension;
+  readonly #raw: RawRows;
   readonly #version: () => number;
   readonly #open = new Set<Export>();
 
   /** `version` grows with every write. */
-  constructor(core: Extension, version: () => number) {
+  constructor(core: Extension, raw: RawRows, version: () => number) {
     this.#core = core;
+    this.#raw = raw;
     this.#version = version;
   }
 
@@ -129,11 +135,11 @@ export class Exports {
         ),
       );
     }
-    const started = new Export(this.#core, this.#version);
+    const started = new Export(this.#core, this.#raw, this.#version);
     this.#open.add(started);
     const forget = (): void => void this.#open.delete(started);
     try {
-      await this.#core.alone(() => started.start());
+      await this.#raw.runExclusively(() => started.start());
     } catch (error) {
       forget();
       throw error;

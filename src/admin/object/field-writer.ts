@@ -1,7 +1,5 @@
 import { fault, type HyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { Pager } from "../../state/pages/pager.js";
-import { writeParts } from "../../state/pages/rows.js";
 import {
   checkKey,
   fieldKey,
@@ -13,8 +11,8 @@ import {
   type PageRow,
   PREFIX,
   pagePrefix,
-} from "../../storage/layout.js";
-import { Write } from "../../storage/store.js";
+  rowsOfField,
+} from "../../object/extension/rows.js";
 import { requireKind } from "../../values/classes.js";
 import { compareKeys } from "../../values/compare-keys.js";
 import type { Kind } from "../../values/kinds.js";
@@ -75,13 +73,11 @@ export class FieldWriter {
 
   small(name: string, value: unknown): void {
     this.#begin(name);
-    const pager = new Pager(undefined, { pageBytes: LIMITS.pageBytes, room: ROOM, tooLarge });
-    const part = pager.page(value);
-    const write = new Write();
-    writeParts(write, name, undefined, part, pager.fresh);
-    this.#count(part.size);
-    this.hasInstance ||= write.hasInstance;
-    for (const [key, row] of write.rows) if (row !== undefined) this.#kv.put(key, row);
+    const limits = { pageBytes: LIMITS.pageBytes, room: ROOM, tooLarge };
+    const { rows, size, hasInstance } = rowsOfField(name, value, limits);
+    this.#count(size);
+    this.hasInstance ||= hasInstance;
+    for (const [key, row] of rows) if (row !== undefined) this.#kv.put(key, row);
   }
 
   open(name: string, kindName: string): void {

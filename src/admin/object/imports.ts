@@ -1,8 +1,6 @@
 import { fault, messageOf } from "../../error.js";
+import { AROUND_STAGING, META_KEY, type RawRows } from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
-import { scan } from "../../storage/backend.js";
-import { AROUND_STAGING, META_KEY } from "../../storage/layout.js";
-import { native } from "../../storage/native.js";
 import { type Header, Splitter } from "../format/lines.js";
 import { IMPORTED, UNLOCKING } from "../protocol.js";
 import { hasTableRows, SqlRestore } from "../sql/restore.js";
@@ -12,24 +10,26 @@ import { type ImportRecord, Staging } from "./staging.js";
 /** Takes an import from its first piece to the restart that ends it. */
 export class Imports {
   readonly #core: Extension;
+  readonly #raw: RawRows;
   readonly #staging: Staging;
   readonly #isUntouched: () => boolean;
 
   /** `isUntouched`: all that storage has was written by this wake's own start-up. */
-  constructor(core: Extension, isUntouched: () => boolean) {
+  constructor(core: Extension, raw: RawRows, isUntouched: () => boolean) {
     this.#core = core;
-    this.#staging = new Staging(core.store.backend);
+    this.#raw = raw;
+    this.#staging = new Staging(raw);
     this.#isUntouched = isUntouched;
   }
 
   deleteAbandoned(): void {
-    if (this.#core.hasSqlite) this.#staging.deleteIfAbandoned();
+    if (this.#core.rows.hasSqlite) this.#staging.deleteIfAbandoned();
   }
 
   /** Refuses at once what can be refused before the file has come. */
   async begin(id: string, { migrated = -1, shape = -1 }: Header, replace: boolean): Promise<void> {
     const { object, className } = this.#core;
-    this.#core.requireSqlite("An import");
+    this.#core.rows.requireSqlite("An import");
     const reached = Math.max(migrated, shape);
     if (reached > (Object(object.constructor).migrations?.at?.(-1)?.id ?? -1)) {
       throw fault(
@@ -41,31 +41,36 @@ export class Imports {
     this.#staging.reset({ id, replace, at: Date.now(), pieces: 0 });
   }
 
+  /** The key-value back end takes no import. */
+  get #record(): ImportRecord | undefined {
+    return this.#core.rows.hasSqlite ? this.#staging.record : undefined;
+  }
+
   stage(id: string, bytes: Uint8Array): void {
     this.#staging.add(id, bytes);
   }
 
   cancel(id: string): void {
-    const { record } = this.#staging;
+    const record = this.#record;
     if (record?.id === id && !record.done) this.#staging.reset();
   }
 
   isDone(id: string): boolean {
-    const { record } = this.#staging;
+    const record = this.#record;
     return record?.id === id && record.done === true;
   }
 
   async #refuseIfHasData(): Promise<void> {
     if (this.#isUntouched()) return;
-    const { store, className } = this.#core;
+    const { className } = this.#core;
+    const { kv, exec } = this.#raw.sqlite();
+    // Only two keys here are not data, so three are enough to read.
     const hasKey = (range: SyncKvListOptions): boolean =>
-      scan(store.backend, { ...range, limit: 3 }).some(
-        ([key]) => key !== META_KEY && !staysPut(key),
-      );
+      [...kv.list({ ...range, limit: 3 })].some(([key]) => key !== META_KEY && !staysPut(key));
     const hasData =
       AROUND_STAGING.some(hasKey) ||
-      hasTableRows(native(store.sql).exec) ||
-      (await this.#core.getAlarm()) !== null;
+      hasTableRows(exec) ||
+      (await this.#core.rows.getAlarm()) !== null;
     if (!hasData) return;
     throw fault(
       "HAS_DATA",
@@ -79,11 +84,13 @@ export class Imports {
    */
   finish(id: string): Promise<void> {
     const core = this.#core;
-    const { storage } = core.store;
-    return core.alone(async () => {
+    const { storage } = this.#raw;
+    return this.#raw.runExclusively(async () => {
       const record = this.#staging.require(id);
       try {
-        core.commitIfPossible();
+        // What a waiting call has changed is data too.
+        core.changes.commitSoon();
+        await storage.sync();
         if (!record.replace) await this.#refuseIfHasData();
         // Unlike `transactionSync`, this covers the alarm.
         await storage.transaction(() => this.#swap(record));
@@ -96,7 +103,7 @@ export class Imports {
         this.cancel(id);
         throw error;
       }
-      core.retire(fault("ROLLED_BACK", "An import has replaced this object's data."));
+      this.#raw.retire(fault("ROLLED_BACK", "An import has replaced this object's data."));
       await storage.sync();
       core.ctx.abort(IMPORTED + id);
     });
@@ -105,8 +112,9 @@ export class Imports {
   /** It waits for nothing until its last step. */
   async #swap(record: ImportRecord): Promise<void> {
     const core = this.#core;
-    const sql = new SqlRestore(native(core.store.sql).exec);
-    const restore = new Restore(native(core.ctx.storage.kv), sql);
+    const { kv, exec } = this.#raw.sqlite();
+    const sql = new SqlRestore(exec);
+    const restore = new Restore(kv, sql);
     const splitter = new Splitter();
     try {
       restore.deleteOld();
@@ -118,11 +126,11 @@ export class Imports {
       sql.end();
     }
     this.#staging.reset({ ...record, pieces: 0, at: Date.now(), done: true });
-    core.migrateRows();
+    this.#raw.migrate();
     // An export that a job made has no alarm, since that was ringing.
     const needsAlarm = restore.hasJobs && core.plugins.some((plugin) => plugin.alarm);
     const alarm = restore.alarm ?? (needsAlarm ? Date.now() : null);
-    const { storage } = core.store;
+    const { storage } = this.#raw;
     await (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));
   }
 }

@@ -1,12 +1,9 @@
 import { fault, messageOf } from "../../error.js";
 import { LIMITS } from "../../limits.js";
+import { fieldKey, isLibraryKey, isMarked, type RawRows } from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
 import type { Connection } from "../../room/connection.js";
 import type { Scheduler } from "../../schedule/scheduler.js";
-import type { Field } from "../../state/fields/field.js";
-import { HyperMap, SHELF } from "../../state/map/hyper-map.js";
-import { fieldKey, isLibraryKey, isMarked } from "../../storage/layout.js";
-import { native } from "../../storage/native.js";
 import { record } from "../../values/snapshot.js";
 import {
   type Child,
@@ -37,28 +34,30 @@ const CELL = 300;
 /** Answers the inspector's page. Only its last two methods are calls of the object, or store anything. */
 export class Inspector implements Serving<Inspection> {
   readonly #core: Extension;
+  readonly #raw: RawRows;
   readonly #rows: Rows;
 
-  constructor(core: Extension) {
+  constructor(core: Extension, raw: RawRows) {
     this.#core = core;
-    this.#rows = new Rows(core.store);
+    this.#raw = raw;
+    this.#rows = new Rows(raw.storage);
   }
 
   async overview(): Promise<Overview> {
     const core = this.#core;
     const stored = (await this.#rows.names()) ?? new Set<string>();
     const fields: FieldInfo[] = [];
-    for (const name of new Set([...stored, ...core.visibleFields.map((field) => field.name)])) {
+    for (const name of new Set([...stored, ...this.#raw.fields().keys()])) {
       fields.push({ name, stored: stored.has(name), ...(await this.#describe(name)) });
     }
-    const problem = core.broken?.error ?? core.notCreated;
+    const problem = this.#raw.startError() ?? core.calls.notCreated();
     return {
       className: core.className,
       id: `${core.ctx.id}`,
-      sqlite: core.hasSqlite,
+      sqlite: core.rows.hasSqlite,
       problem: problem === undefined ? problem : messageOf(problem),
       migrated: (await this.#rows.meta())?.migrated,
-      alarm: await core.getAlarm(),
+      alarm: await core.rows.getAlarm(),
       fields,
       fieldLimit: LIMITS.fieldBytes,
       tables: this.#tables().map(({ name, sql }) => ({ name, sql })),
@@ -80,17 +79,12 @@ export class Inspector implements Serving<Inspection> {
     }
   }
 
-  #visible(name: string): Field | undefined {
-    return this.#core.visibleFields.find((field) => field.name === name);
-  }
-
   /** What storage has of a field, or else its default. Nothing else of the object is ever shown. */
   async #field(name: string): Promise<unknown> {
     if ((await this.#rows.names())?.has(name)) return await this.#rows.field(name);
-    const field = this.#visible(name);
-    if (!field) throw fault("NOT_FOUND", `${this.#core.className} has no field ${name}.`);
-    const value = field.read();
-    return value instanceof HyperMap ? new Map(value[SHELF].entriesInMemory()) : value;
+    const read = this.#raw.fields().get(name);
+    if (!read) throw fault("NOT_FOUND", `${this.#core.className} has no field ${name}.`);
+    return read();
   }
 
   async #valueAt(root: Root): Promise<unknown> {
@@ -118,15 +112,14 @@ export class Inspector implements Serving<Inspection> {
   }
 
   #tables(): SchemaItem[] {
-    const { sqlite, sql } = this.#core.store;
-    const schema = sqlite ? schemaOf(native(sql).exec) : [];
+    const schema = this.#core.rows.hasSqlite ? schemaOf(this.#raw.sqlite().exec) : [];
     return schema.filter((item) => item.kind === "table" && contentsOf(item) !== "none");
   }
 
   rows({ table, after, search }: Input<"rows">): Output<"rows"> {
     const item = this.#tables().find(({ name }) => name === table);
     if (!item) throw fault("NOT_FOUND", `There is no table ${table}.`);
-    const { exec } = native(this.#core.store.sql);
+    const { exec } = this.#raw.sqlite();
     const selection = { after: after ? JSON.parse(after) : undefined, search, limit: PAGE_ROWS };
     const { names, rows, next } = select(exec, layoutOf(exec, item), selection);
     return {
@@ -138,14 +131,14 @@ export class Inspector implements Serving<Inspection> {
 
   #scheduler(): Scheduler | undefined {
     const core = this.#core;
-    const plugin = core.isLoaded ? core.plugins.find(({ alarm }) => alarm) : undefined;
+    const plugin = core.rows.isLoaded() ? core.plugins.find(({ alarm }) => alarm) : undefined;
     return plugin?.handles?.[0] as Scheduler | undefined;
   }
 
   jobs({ after = "0", search }: Paging): Page<JobInfo> {
     const scheduler = this.#scheduler();
     const limit = Number(after) + PAGE_ROWS + 1;
-    const found = this.#core.read(() =>
+    const found = this.#core.calls.read(() =>
       search ? scheduler?.get(search) : scheduler?.list({ limit }),
     );
     return sliced([found ?? []].flat(), after, ({ name, method, args, when, next, failures }) => ({
@@ -164,7 +157,7 @@ export class Inspector implements Serving<Inspection> {
   /** A connection's URL may hold a token, so it is left out. */
   connections({ after = "0", search = "" }: Paging): Page<ConnectionInfo> {
     const room = this.#core.object as { getConnections(): Connection[] };
-    const all = this.#isRoom() ? this.#core.read(() => room.getConnections()) : [];
+    const all = this.#isRoom() ? this.#core.calls.read(() => room.getConnections()) : [];
     const found = all.filter(({ id }) => id.includes(search));
     const page = sliced(found, after, ({ id, tags, state, subscriptions }) => ({
       id,
@@ -184,8 +177,8 @@ export class Inspector implements Serving<Inspection> {
   setField({ field, text }: Input<"setField">): Promise<null> {
     const value = parseTyped(text);
     return this.#call(() => {
-      if (!this.#visible(field)) throw fault("NOT_FOUND", `${field} is no stored field.`);
-      this.#core.perform(["set", field, [value]]);
+      if (!this.#raw.fields().has(field)) throw fault("NOT_FOUND", `${field} is no stored field.`);
+      this.#core.calls.perform(["set", field, [value]]);
       return null;
     });
   }
@@ -195,7 +188,7 @@ export class Inspector implements Serving<Inspection> {
   }
 
   #call<T>(work: () => T): Promise<T> {
-    return this.#core.run({ origin: "outside", admission: "in order", work }) as Promise<T>;
+    return this.#core.calls.run({ origin: "outside", admission: "in order", work }) as Promise<T>;
   }
 }
 

@@ -11,7 +11,7 @@ import {
   PREFIX,
   ROOM_NAME,
   STAGING,
-} from "../../storage/layout.js";
+} from "../../object/extension/rows.js";
 import { pack } from "../../values/pack.js";
 import { badFile, type Header, parseHeader } from "../format/lines.js";
 import { NotationError, revive } from "../format/notation.js";

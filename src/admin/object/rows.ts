@@ -1,5 +1,5 @@
-import { damaged } from "../../state/pages/rows.js";
 import {
+  damaged,
   fieldKey,
   type IndexRow,
   isLibraryKey,
@@ -15,8 +15,7 @@ import {
   PREFIX,
   PREFIX_END,
   pagePrefix,
-} from "../../storage/layout.js";
-import type { Store } from "../../storage/store.js";
+} from "../../object/extension/rows.js";
 import { withStoredInstances } from "../format/notation.js";
 
 // The admin reads rows and not memory. So it loads no field, needs no registered class, and works on
@@ -56,8 +55,8 @@ const LONGEST_INDEX_CHAIN = 200;
 export class Rows {
   readonly #storage: DurableObjectStorage;
 
-  constructor(store: Store) {
-    this.#storage = store.storage;
+  constructor(storage: DurableObjectStorage) {
+    this.#storage = storage;
   }
 
   get(key: string): Promise<unknown> {

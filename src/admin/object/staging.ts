@@ -1,6 +1,5 @@
 import { fault } from "../../error.js";
-import type { Backend } from "../../storage/backend.js";
-import { STAGING } from "../../storage/layout.js";
+import { type RawRows, STAGING } from "../../object/extension/rows.js";
 import { ADMIN_LIMITS } from "../limits.js";
 
 /** SQLite reads a whole row to compare its key, so large ones would slow every row near them. */
@@ -18,21 +17,32 @@ export interface ImportRecord {
 
 /** The file of the one import that is under way, in rows that nothing else reads. */
 export class Staging {
-  readonly #backend: Backend;
+  readonly #raw: RawRows;
 
-  constructor(backend: Backend) {
-    this.#backend = backend;
+  constructor(raw: RawRows) {
+    this.#raw = raw;
   }
 
   get record(): ImportRecord | undefined {
-    return this.#backend.get(STAGING) as ImportRecord | undefined;
+    return this.#raw.sqlite().kv.get(STAGING) as ImportRecord | undefined;
+  }
+
+  /** Writes all of these rows or none. `undefined` deletes a row. */
+  #write(rows: ReadonlyMap<string, unknown>): void {
+    const { kv } = this.#raw.sqlite();
+    this.#raw.storage.transactionSync(() => {
+      for (const [key, row] of rows) {
+        if (row === undefined) kv.delete(key);
+        else kv.put(key, row);
+      }
+    });
   }
 
   /** Deletes every piece, and puts `next` in the place of the record. */
   reset(next?: ImportRecord): void {
     const rows = new Map<string, unknown>([[STAGING, next]]);
     for (let at = this.record?.pieces ?? 0; at-- > 0; ) rows.set(keyOf(at), undefined);
-    this.#backend.write({ drops: [], rows });
+    this.#write(rows);
   }
 
   deleteIfAbandoned(): void {
@@ -57,13 +67,13 @@ export class Staging {
       rows.set(keyOf(pieces++), bytes.slice(at, at + PIECE_BYTES));
     }
     rows.set(STAGING, { ...record, pieces, at: Date.now() });
-    this.#backend.write({ drops: [], rows });
+    this.#write(rows);
   }
 
   *text({ pieces }: ImportRecord): Generator<string> {
     const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
     for (let at = 0; at < pieces; at++) {
-      const piece = this.#backend.get(keyOf(at));
+      const piece = this.#raw.sqlite().kv.get(keyOf(at));
       if (!(piece instanceof Uint8Array))
         throw fault("DAMAGED", "A staged part of the import is missing.");
       yield decoder.decode(piece, { stream: true });

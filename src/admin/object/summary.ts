@@ -1,4 +1,4 @@
-import { KIND } from "../../storage/layout.js";
+import { KIND } from "../../object/extension/rows.js";
 import { CLASS_PREFIX } from "../../values/classes.js";
 import { isObject, type Kind, OBJECT } from "../../values/kinds.js";
 import type { Summary } from "../api.js";

@@ -1,5 +1,5 @@
 import { fault } from "../../error.js";
-import { KIND } from "../../storage/layout.js";
+import { KIND } from "../../object/extension/rows.js";
 import { ARRAY, type Kind, kindNamed, type Piece } from "../../values/kinds.js";
 import { type Child, PAGE_ROWS, type Page, type Paging } from "../api.js";
 import { kindOfStored } from "../format/notation.js";

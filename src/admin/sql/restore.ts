@@ -1,5 +1,4 @@
-import { PREFIX } from "../../storage/layout.js";
-import { PLATFORM_TABLE } from "../../storage/store.js";
+import { PLATFORM_TABLE, PREFIX } from "../../object/extension/rows.js";
 import { isObject } from "../../values/kinds.js";
 import { bindingOf } from "./cells.js";
 import {

@@ -1,4 +1,4 @@
-import { PLATFORM_TABLE } from "../../storage/store.js";
+import { PLATFORM_TABLE } from "../../object/extension/rows.js";
 
 /** `sql.exec`, without the library's guards. */
 export type Exec = SqlStorage["exec"];

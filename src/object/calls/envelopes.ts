@@ -1,6 +1,6 @@
 import { RpcTarget } from "cloudflare:workers";
 import { type Envelope, type RemoteItems, toWire } from "../../protocol.js";
-import { portable } from "../../state/map/hyper-map.js";
+import { expandHyperMap } from "../../state/map/hyper-map.js";
 import { kindOf } from "../../values/kinds.js";
 import { pack } from "../../values/pack.js";
 import { findInstance, isRefusedByRpc, unsendableResult } from "../../values/sendable.js";
@@ -50,7 +50,7 @@ class Items extends RpcTarget implements RemoteItems {
   next(): Promise<Envelope> {
     return this.#answer(async () => {
       const { done, value } = await this.#generated.next();
-      const item = this.#generated.handOut(portable("an item", value));
+      const item = this.#generated.handOut(expandHyperMap("an item", value));
       return envelopeOf({ done, value: item }, this.#sender);
     });
   }

@@ -2,7 +2,7 @@ import { fault, type HyperError } from "../../error.js";
 import { STORAGE_METHODS, type Step, type StorageMethod } from "../../protocol.js";
 import { type Fields, incoming } from "../../state/fields/fields.js";
 import { ABSENT } from "../../state/host.js";
-import { portable } from "../../state/map/hyper-map.js";
+import { expandHyperMap } from "../../state/map/hyper-map.js";
 import { isObject } from "../../values/kinds.js";
 import { refuseLibraryKey } from "../commit/field-keys.js";
 import type { Members } from "../start/members.js";
@@ -42,7 +42,7 @@ function reach(host: OperationHost, key: string): unknown {
 function get(host: OperationHost, key: string): unknown {
   const value = reach(host, key);
   if (!(key in host.object)) throw missing(key);
-  if (typeof value !== "function") return portable(key, value);
+  if (typeof value !== "function") return expandHyperMap(key, value);
   throw fault("NOT_A_FIELD", `Cannot get method ${key}`, { details: `Call ${key}() instead` });
 }
 
@@ -84,7 +84,7 @@ function method(host: OperationHost, key: string, args: unknown[]): unknown {
   const member = reach(host, key);
   if (typeof member === "function") {
     const result = Reflect.apply(member, host.object, args);
-    return whenDone(result, (value) => portable(`the result of ${key}`, value) ?? null);
+    return whenDone(result, (value) => expandHyperMap(`the result of ${key}`, value) ?? null);
   }
   if (!(key in host.object)) throw missing(key);
   throw fault("NOT_A_METHOD", `Cannot call property ${key}`, { details: `Await ${key} instead` });
@@ -130,7 +130,9 @@ export class Operations {
   /** A field that equals storage. Reading it runs no user code, so no other needs comparing. */
   readStored(key: string): { value: unknown } | undefined {
     const field = this.#host.fields().findClean(key);
-    return field && field.value !== ABSENT ? { value: portable(key, field.value) } : undefined;
+    return field && field.value !== ABSENT
+      ? { value: expandHyperMap(key, field.value) }
+      : undefined;
   }
 }
 

@@ -3,7 +3,7 @@ import { LIMITS } from "../../limits.js";
 import type { Field } from "../../state/fields/field.js";
 import { type Fields, incoming } from "../../state/fields/fields.js";
 import { ABSENT } from "../../state/host.js";
-import { HyperMap, portable } from "../../state/map/hyper-map.js";
+import { expandHyperMap, HyperMap } from "../../state/map/hyper-map.js";
 import { isLibraryKey, PREFIX, PREFIX_END } from "../../storage/layout.js";
 import type { Store } from "../../storage/store.js";
 import { copy } from "../../values/kinds.js";
@@ -51,7 +51,7 @@ export class FieldKeys {
   read(field: Field): unknown {
     const value = field.read();
     const isStored = value !== ABSENT && !this.#host.fields().host.isUnstored(value);
-    return isStored ? copy(portable(field.label, value)) : undefined;
+    return isStored ? copy(expandHyperMap(field.label, value)) : undefined;
   }
 
   /**

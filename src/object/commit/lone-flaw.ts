@@ -10,7 +10,7 @@ import { isEqual, record } from "../../values/snapshot.js";
  * anything but the one that put it there.
  */
 export function watchFlaw(fields: Fields, field: Field | undefined): (() => boolean) | undefined {
-  if (!field || field.last.shelf || fields.changed().length > 1) return undefined;
+  if (!field || field.last.entries || fields.changed().length > 1) return undefined;
   const { value, last } = field;
   const isOldIntact =
     !last.part || (!isIndex(last.part) && isEqual(last.value, last.part.snapshot));

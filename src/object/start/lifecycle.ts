@@ -204,7 +204,7 @@ export class Lifecycle {
     const { object, store, loader, migrations, commits, transactions } = this.#host;
     transactions.refuseInside(what);
     if (this.broken) throw this.broken.error;
-    for (const plugin of this.#host.plugins) plugin.clearing?.();
+    if (this.#host.plugins.some((plugin) => plugin.settled)) commits.commitIfPossible();
     const names = [...loader.fields.visible().map((field) => field.name), ...loader.defaultNames];
     const { meta } = store;
     const deleted = store.deleteAll();

@@ -1,7 +1,7 @@
 import type { Wire } from "../../live/codec.js";
 import { diff, editOf, type TextDiff } from "../../live/diff.js";
 import { type Edit, type Patch, type Step, same } from "../../live/patch.js";
-import { type Index, isIndex, type Part, partsById } from "../../state/pages/parts.js";
+import { type Index, isIndex, type Part, partsById } from "../../object/extension/changes.js";
 import { type Change, edited } from "./change.js";
 import { isSplit, textOf, widthOf, wiresOf } from "./part-wire.js";
 
@@ -31,7 +31,7 @@ function isAlike(old: Part | undefined, next: Part): old is Index {
 
 /** The same for two parts that the commit found to have the same contents. */
 function identityOf(part: Part): object {
-  return (!isIndex(part) && part.id !== 0 && part.twin) || part;
+  return (!isIndex(part) && part.id !== 0 && part.contentsToken) || part;
 }
 
 /** The wire forms of a value at two commits, with one short stand-in for each part that they share. */

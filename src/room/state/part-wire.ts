@@ -1,5 +1,5 @@
 import { encode, PIECE_BYTES, type Wire } from "../../live/codec.js";
-import { type Index, isIndex, type Part } from "../../state/pages/parts.js";
+import { type Index, isIndex, type Part } from "../../object/extension/changes.js";
 import { isObject, type Kind, type Piece } from "../../values/kinds.js";
 import { Seal } from "../../values/seal.js";
 import type { Snapshot } from "../../values/snapshot.js";

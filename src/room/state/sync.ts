@@ -1,7 +1,7 @@
 import { fault, HyperError } from "../../error.js";
 import { encode } from "../../live/codec.js";
+import { USER_DATA } from "../../object/extension/changes.js";
 import type { Extension } from "../../object/extension.js";
-import { USER_DATA } from "../../storage/store.js";
 import { attach, attachmentOf } from "../attachment.js";
 import { viewsOf } from "../config.js";
 import type { Connection } from "../connection.js";
@@ -52,8 +52,8 @@ export class Sync {
 
   /** Differs when a deploy may have changed the state with no commit. */
   get #shape(): string {
-    const { migrated, options } = this.#core;
-    return `${migrated}:${[...options.views, ...options.sync]}`;
+    const { views, sync } = this.#core.options();
+    return `${this.#core.changes.migrated()}:${[...views, ...sync]}`;
   }
 
   get hasClients(): boolean {
@@ -68,16 +68,18 @@ export class Sync {
   wake(): void {
     if (this.#views) return;
     const core = this.#core;
-    const { sync } = core.options;
+    const { sync } = core.options();
     const views = viewsOf(core).map(
       (name) => new View(name, core.method(name)?.length === 0, this.runner),
     );
     this.#views = views;
-    this.#storedNames = core.storedNames;
+    this.#storedNames = core.changes.storedNames();
     const sleepers = this.#host.sleepers();
     if (sleepers.length === 0) return;
     // A default that is not stored may differ from one wake to the next.
-    const isStale = sync.some((name) => this.#sources.has(name) || !core.field(name)?.last.stored);
+    const isStale = sync.some(
+      (name) => this.#sources.has(name) || !core.changes.storedNames()?.has(name),
+    );
     for (const view of views) view.markUnknown();
     this.#guarded(sleepers, () => {
       this.#fields.hold();
@@ -129,13 +131,13 @@ export class Sync {
   #changed(source: Source): boolean {
     if (this.#views?.length === 0) return false;
     this.#sources.add(source);
-    this.#core.commitSoon();
+    this.#core.changes.commitSoon();
     return true;
   }
 
   /** Has these views run again at the next commit, or with no names all. */
   refresh(names: readonly string[]): void {
-    for (const name of names.length > 0 ? names : this.#core.options.views) {
+    for (const name of names.length > 0 ? names : this.#core.options().views) {
       this.#refreshed.add(name);
     }
   }
@@ -144,17 +146,18 @@ export class Sync {
   publish(): boolean {
     const core = this.#core;
     // A view may need what `onStart` sets up.
-    if (!this.#views || core.isStarting) return false;
+    if (!this.#views || core.calls.isStarting()) return false;
     const news = this.#takeNews();
     const everyone = this.#clients.size + this.#joining.size;
     if (everyone === 0) this.#release();
-    else if (!core.notCreated) this.#guarded(undefined, () => this.#send(news));
+    else if (!core.calls.notCreated()) this.#guarded(undefined, () => this.#send(news));
     this.#refreshed.clear();
     return true;
   }
 
   #takeNews(): News {
-    const { storedNames, userWrites } = this.#core;
+    const storedNames = this.#core.changes.storedNames();
+    const userWrites = this.#core.changes.userWrites();
     if (userWrites !== this.#userWrites) this.#sources.add(USER_DATA);
     // No view is seen to read a field that does not exist.
     const news = {
@@ -211,7 +214,7 @@ export class Sync {
 
   /** Runs a view where it is due, and drops the clients for which it fails. */
   #update(view: View, news: News): Updates {
-    this.#isEmptied &&= this.#core.storedNames === undefined;
+    this.#isEmptied &&= this.#core.changes.storedNames() === undefined;
     const updates = view.update(
       this.#refreshed.has(view.name) ? { ...news, isAll: true } : news,
       this.#clients,

@@ -1,24 +1,20 @@
 import { LIMITS } from "../../limits.js";
-import { encode, type Wire } from "../../live/codec.js";
-import { editOf } from "../../live/diff.js";
-import { type EntryChange, same } from "../../live/patch.js";
+import { encode } from "../../live/codec.js";
 import { diffText } from "../../live/text-diff.js";
+import { expandHyperMap, type FieldSnapshot } from "../../object/extension/changes.js";
 import type { Extension } from "../../object/extension.js";
-import type { Committed, Field } from "../../state/fields/field.js";
-import { ABSENT } from "../../state/host.js";
-import { portable } from "../../state/map/hyper-map.js";
-import type { Shelf } from "../../state/map/shelf.js";
 import { type Change, edited, type Slot } from "./change.js";
+import { changesOfEntries } from "./entry-diff.js";
 import { changeOfParts } from "./part-diff.js";
-import { textOf, wireOf } from "./part-wire.js";
+import { textOf } from "./part-wire.js";
 
 /** Text up to this long is kept for the next client that joins, as after a deploy they all do. */
 const MOST_KEPT = 2 * 1024 * 1024;
 
 /** A field as the clients have it. */
-interface Held {
-  readonly field: Field;
-  readonly last: Committed;
+interface Held extends FieldSnapshot {
+  /** The value in memory, with a HyperMap as a Map. */
+  readWhole(): unknown;
   text?: string;
 }
 
@@ -42,26 +38,24 @@ export class SyncedFields {
 
   /** There are no clients. */
   release(): void {
-    for (const { last } of this.#held?.values() ?? []) {
-      if (last.shelf) last.shelf.journal = undefined;
-    }
     this.#held = undefined;
   }
 
   #find(known: Map<string, Held>, changed?: ReadonlySet<string>): Map<string, Held> {
     const all = new Map<string, Held>();
-    for (const name of this.#core.options.sync) {
-      const kept = changed?.has(name) ? undefined : known.get(name);
-      const field = kept?.field ?? this.#core.field(name);
-      if (kept) all.set(name, kept);
-      else if (field?.isVisible) {
-        field.read();
-        const { last } = field;
-        if (last.shelf) last.shelf.journal ??= new Map();
-        all.set(name, { field, last });
-      }
+    for (const name of this.#core.options().sync) {
+      const held = (changed?.has(name) ? undefined : known.get(name)) ?? this.#take(name);
+      if (held) all.set(name, held);
     }
     return all;
+  }
+
+  #take(name: string): Held | undefined {
+    const { object, className, changes } = this.#core;
+    const snapshot = changes.snapshot(name);
+    const readWhole = (): unknown =>
+      expandHyperMap(`${className}.${name}`, Reflect.get(object, name));
+    return snapshot && { ...snapshot, readWhole };
   }
 
   /** The JSON of each field. */
@@ -80,7 +74,7 @@ export class SyncedFields {
 
   /** Moves on to the last commit. Gives undefined if that is no change for the clients. */
   update(changed: ReadonlySet<string>, offset: number): FieldSlots | undefined {
-    if (!this.#core.options.sync.some((name) => changed.has(name))) return undefined;
+    if (!this.#core.options().sync.some((name) => changed.has(name))) return undefined;
     const old = this.hold();
     const places = [...old.keys()];
     const next = this.#find(old, changed);
@@ -104,45 +98,21 @@ export class SyncedFields {
 }
 
 function wholeText(held: Held): string {
-  const { field, last } = held;
   const text =
     held.text ??
     // Each entry of a HyperMap may be as deep as a field.
-    (last.part
-      ? textOf(last.part)
-      : JSON.stringify(encode(portable(field.label, field.value), -1)));
+    (held.part ? textOf(held.part) : JSON.stringify(encode(held.readWhole(), -1)));
   if (text.length <= MOST_KEPT) held.text = text;
   return text;
 }
 
 function changeOf(was: Held | undefined, held: Held, isCurrent: boolean): Change | undefined {
-  const { part, shelf } = held.last;
-  if (part && was?.last.part) {
-    return changeOfParts(was.last.part, part, isCurrent ? diffText : undefined);
-  }
+  const { part, version } = held;
+  if (part && was?.part) return changeOfParts(was.part, part, isCurrent ? diffText : undefined);
   // Past the limit, reading it whole gives the error that says so.
-  if (isCurrent && shelf && shelf === was?.last.shelf && shelf.size <= LIMITS.mapReadEntries) {
-    const changes = takeChanges(shelf);
-    return changes.length > 0 ? edited(["entries", changes]) : undefined;
+  if (isCurrent && version && was?.version && version.size <= LIMITS.mapReadEntries) {
+    const changes = changesOfEntries(was.version, version);
+    if (changes) return changes.length > 0 ? edited(["entries", changes]) : undefined;
   }
-  shelf?.journal?.clear();
   return { whole: wholeText(held) };
-}
-
-function takeChanges(shelf: Shelf): EntryChange[] {
-  const changes: EntryChange[] = [];
-  for (const [key, stored] of shelf.journal ?? []) {
-    const value = shelf.get(key);
-    if (value === ABSENT) {
-      if (stored !== ABSENT) changes.push([key]);
-      continue;
-    }
-    const wire = encode(value);
-    const old: Wire | undefined = Array.isArray(stored) ? wireOf(stored) : undefined;
-    if (same(old, wire)) continue;
-    const edit = old === undefined ? undefined : editOf(old, wire, diffText);
-    changes.push([key, edit ? [0, ...edit] : [wire]]);
-  }
-  shelf.journal?.clear();
-  return changes;
 }

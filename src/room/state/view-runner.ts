@@ -1,7 +1,7 @@
 import { fault, type HyperError } from "../../error.js";
 import { encodeOr, type Wire } from "../../live/codec.js";
+import { expandHyperMap } from "../../object/extension/changes.js";
 import { type Extension, isThenable } from "../../object/extension.js";
-import { portable } from "../../state/map/hyper-map.js";
 import type { Connection } from "../connection.js";
 
 // Beside the names of fields and `USER_DATA`, a view can depend on these.
@@ -62,19 +62,9 @@ export class ViewRunner {
     const reads = new Set<Source>();
     for (const outcome of outcomes) for (const source of outcome.reads) reads.add(source);
     // One comparison covers them all. Only if that finds a change is each run again, alone.
-    if (!this.#undoChanges(reads)) return outcomes;
+    if (!this.#core.changes.undoWatched(reads)) return outcomes;
     if (outcomes.length === 1) return [{ reads, error: this.#readOnly(name) }];
     return connections.flatMap((connection) => this.run(name, [connection]));
-  }
-
-  #undoChanges(reads: Set<Source>): boolean {
-    try {
-      if (!this.#core.anyChanged(reads)) return false;
-    } catch {
-      // It added a field that no field may be.
-    }
-    this.#core.rollBack();
-    return true;
   }
 
   #runOne(name: string, connection: Connection | undefined): Outcome {
@@ -83,7 +73,7 @@ export class ViewRunner {
     const running: Running = { name, connection, reads };
     this.#running = running;
     try {
-      const wire = core.watch(this, () => this.#encode(name, connection));
+      const wire = core.changes.watch(this, () => this.#encode(name, connection));
       return running.refusal ? { reads, error: running.refusal } : { reads, wire };
     } catch (error) {
       return { reads, error };
@@ -99,7 +89,7 @@ export class ViewRunner {
       result.then(undefined, () => {});
       throw fault("BAD_CONFIG", `The view ${className}.${name} must not be async.`);
     }
-    return encodeOr(unsendable, `${name}()`, portable(`${name}()`, result), -1);
+    return encodeOr(unsendable, `${name}()`, expandHyperMap(`${name}()`, result), -1);
   }
 }
 

@@ -4,7 +4,7 @@ import { copy, isObject } from "../../values/kinds.js";
 import { isEqual, restore, type Snapshot, snapshotOf } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
 import { ABSENT } from "../host.js";
-import { HyperMap, SHELF } from "../map/hyper-map.js";
+import { ENTRIES, HyperMap } from "../map/hyper-map.js";
 
 /**
  * The values that the constructor gave the fields. A field starts as a copy, since a default may be
@@ -16,7 +16,7 @@ export class Defaults {
 
   add(name: string, label: string, value: unknown): void {
     this.#values.set(name, value);
-    if (value instanceof HyperMap) value[SHELF].closed = () => notTheField(label);
+    if (value instanceof HyperMap) value[ENTRIES].closed = () => notTheField(label);
     else if (isObject(value)) {
       try {
         this.#watched.push([label, value, snapshotOf(value, LIMITS.fieldBytes).snapshot]);
@@ -41,7 +41,7 @@ export class Defaults {
   copyOf(name: string): unknown {
     const value = this.#values.get(name);
     if (!(value instanceof HyperMap)) return copy(value);
-    const entries = value[SHELF].entriesInMemory().filter(([, entry]) => entry !== ABSENT);
+    const entries = value[ENTRIES].entriesInMemory().filter(([, entry]) => entry !== ABSENT);
     return new HyperMap(entries.map(([key, entry]) => [key, copy(entry)]));
   }
 

@@ -15,8 +15,8 @@ import { unpack } from "../../values/pack.js";
 import { record, snapshotOf } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
 import { ABSENT, type Host } from "../host.js";
-import { HyperMap, SHELF } from "../map/hyper-map.js";
-import { Shelf } from "../map/shelf.js";
+import { ENTRIES, HyperMap } from "../map/hyper-map.js";
+import { LoadedEntries } from "../map/loaded-entries.js";
 import { Pager, type PagerLimits } from "../pages/pager.js";
 import { isIndex, type Part, restorePart, sealParts } from "../pages/parts.js";
 import { damaged, indexRow, pageRow, readParts, writeParts } from "../pages/rows.js";
@@ -30,7 +30,7 @@ export interface Committed {
   /** False for a default that is not written yet, and for what is never stored. */
   readonly stored: boolean;
   readonly part?: Part;
-  readonly shelf?: Shelf;
+  readonly entries?: LoadedEntries;
 }
 
 /** What a field needs from the object that it belongs to. */
@@ -150,8 +150,11 @@ export class Field {
       const { id, entries } = row as MapRow;
       if (typeof id !== "string" || !Number.isInteger(entries)) throw damaged(this.label, key);
       const value = new HyperMap();
-      value[SHELF] = Object.assign(new Shelf(id, entries), { host: this.#host, stored: true });
-      this.last = { value, stored: true, shelf: value[SHELF] };
+      value[ENTRIES] = Object.assign(new LoadedEntries(id, entries), {
+        host: this.#host,
+        stored: true,
+      });
+      this.last = { value, stored: true, entries: value[ENTRIES] };
     } else {
       const part = readParts(backend, this.name, this.label, row);
       this.last = { value: part.value, stored: true, part };
@@ -161,9 +164,9 @@ export class Field {
 
   /** Call it when the value has just been loaded or committed, so that it equals its snapshot. */
   seal(): void {
-    const { part, shelf } = this.last;
+    const { part, entries } = this.last;
     if (part) sealParts(part, this.freezes);
-    if (shelf && this.freezes) shelf.freezeEntries();
+    if (entries && this.freezes) entries.freezeEntries();
   }
 
   /** The size at the last commit. Of a field that is not loaded, only the first row is read. */
@@ -187,7 +190,7 @@ export class Field {
     const write = new Write();
     const next = this.plan(write, true);
     for (const [target, changes] of write.updates) Object.assign(target, changes);
-    if (next.shelf) next.shelf.stored = false;
+    if (next.entries) next.entries.stored = false;
     this.last = { ...next, stored: false };
     this.seal();
   }
@@ -195,8 +198,8 @@ export class Field {
   /** What memory holds of it: the value, or of a HyperMap the entries that are in use. */
   contents(): unknown {
     if (!(this.value instanceof HyperMap)) return this.value;
-    const shelf = this.value[SHELF];
-    return [shelf.id, shelf.entriesInMemory()];
+    const entries = this.value[ENTRIES];
+    return [entries.id, entries.entriesInMemory()];
   }
 
   /** Whether storage still has a Map where memory has a HyperMap, as after the first read. */
@@ -263,8 +266,8 @@ export class Field {
   /** Adds the field's first row to `write` although it has not changed. */
   rewrite(write: Write, planned: Committed): void {
     if (this.last.value === UNLOADED) this.read();
-    const { part, shelf } = planned.value === UNLOADED ? this.last : planned;
-    if (shelf) write.rows.set(fieldKey(this.name), headRow(shelf));
+    const { part, entries } = planned.value === UNLOADED ? this.last : planned;
+    if (entries) write.rows.set(fieldKey(this.name), headRow(entries));
     else if (part) {
       const row = isIndex(part) ? indexRow(part) : pageRow(write, part);
       write.rows.set(fieldKey(this.name), row);
@@ -273,26 +276,27 @@ export class Field {
 
   #planMap(write: Write, value: HyperMap, store: boolean): Committed {
     const host = this.#host;
-    const shelf = value[SHELF];
+    const entries = value[ENTRIES];
     host.store.requireSqlite(`${this.label}, a HyperMap,`);
-    if (shelf.closed) throw shelf.closed();
-    if (shelf.host && shelf.host.store !== host.store) {
+    if (entries.closed) throw entries.closed();
+    if (entries.host && entries.host.store !== host.store) {
       throw fault("UNSTORABLE", `Cannot store ${this.label}: another object has this HyperMap.`);
     }
-    const whole = store && !shelf.stored;
-    shelf.plan(write, this.label, whole);
-    if (!whole && shelf === this.last.shelf && shelf.size === shelf.committedSize) return this.last;
-    write.rows.set(fieldKey(this.name), headRow(shelf));
-    write.update(shelf, { host, stored: true, committedSize: shelf.size });
-    return { value, stored: true, shelf };
+    const whole = store && !entries.stored;
+    entries.plan(write, this.label, whole);
+    if (!whole && entries === this.last.entries && entries.size === entries.version.size)
+      return this.last;
+    write.rows.set(fieldKey(this.name), headRow(entries));
+    write.update(entries, { host, stored: true });
+    return { value, stored: true, entries };
   }
 
   /** Goes back to the last commit, in place wherever it can. */
   rollBack(): void {
-    const { value, part, shelf, stored } = this.last;
-    if (shelf) {
-      (value as HyperMap)[SHELF] = shelf;
-      shelf.rollBack();
+    const { value, part, entries, stored } = this.last;
+    if (entries) {
+      (value as HyperMap)[ENTRIES] = entries;
+      entries.rollBack();
     }
     let restored = value;
     try {
@@ -303,11 +307,11 @@ export class Field {
       this.last = { value: restored, stored };
     }
     // A Map that was on its way to becoming a HyperMap sets out again at its next use.
-    const converts = this.wantsMap && stored && !shelf;
+    const converts = this.wantsMap && stored && !entries;
     this.hold(converts ? UNLOADED : restored);
   }
 }
 
-function headRow({ id, size }: Shelf): MapRow {
+function headRow({ id, size }: LoadedEntries): MapRow {
   return { [KIND]: "HyperMap", id, entries: size };
 }

@@ -5,7 +5,7 @@ import { Write } from "../../storage/store.js";
 import { record } from "../../values/snapshot.js";
 import { ABSENT, type Host } from "../host.js";
 import { HyperMap } from "../map/hyper-map.js";
-import type { Shelf } from "../map/shelf.js";
+import type { LoadedEntries } from "../map/loaded-entries.js";
 import { Defaults } from "./defaults.js";
 import { type Committed, Field, type FieldHost, UNLOADED } from "./field.js";
 
@@ -200,7 +200,7 @@ export class Fields {
       if (write.count > before) written.push(name);
       if (committed !== field.last || write.updates.length > updates) this.#revised.push(field);
       if (committed !== field.last) next.set(field, committed);
-      mapsMoved ||= committed.shelf !== field.last.shelf;
+      mapsMoved ||= committed.entries !== field.last.entries;
       if (listed && committed.stored !== (store.names?.has(name) ?? false)) {
         names ??= new Set(store.names);
         if (!names.delete(name)) names.add(name);
@@ -209,7 +209,7 @@ export class Fields {
     this.flawed = undefined;
     if (next.size > 0) {
       this.#checkSize(next);
-      if (mapsMoved) this.#dropShelves(next, write);
+      if (mapsMoved) this.#dropMaps(next, write);
     }
     if (names) store.list(write, this.#checkNames(names));
     for (const [field, last] of next) write.update(field, { last });
@@ -245,20 +245,20 @@ export class Fields {
   }
 
   /** Deletes the rows of each HyperMap that no field holds any more. */
-  #dropShelves(next: Map<Field, Committed>, write: Write): void {
-    const held = new Set<Shelf>();
+  #dropMaps(next: Map<Field, Committed>, write: Write): void {
+    const held = new Set<LoadedEntries>();
     for (const field of this.#all.values()) {
-      const { shelf } = next.get(field) ?? field.last;
-      if (shelf && held.has(shelf)) {
+      const { entries } = next.get(field) ?? field.last;
+      if (entries && held.has(entries)) {
         this.flawed = field;
         throw fault("UNSTORABLE", `Cannot store ${field.label}: another field has this HyperMap.`);
       }
-      if (shelf) held.add(shelf);
+      if (entries) held.add(entries);
     }
     for (const { last, label } of next.keys()) {
-      if (!last.shelf || held.has(last.shelf)) continue;
-      if (last.shelf.stored) write.drops.push(mapPrefix(last.shelf.id));
-      write.update(last.shelf, { closed: () => dropped(label) });
+      if (!last.entries || held.has(last.entries)) continue;
+      if (last.entries.stored) write.drops.push(mapPrefix(last.entries.id));
+      write.update(last.entries, { closed: () => dropped(label) });
     }
   }
 
@@ -284,8 +284,8 @@ export class Fields {
   clear(withDefaults: boolean): void {
     this.#abandon();
     for (const field of this.#all.values()) {
-      const { shelf } = field.last;
-      if (shelf) shelf.closed = () => dropped(field.label);
+      const { entries } = field.last;
+      if (entries) entries.closed = () => dropped(field.label);
       field.last = { value: ABSENT, stored: false };
       field.hold(ABSENT);
       if (!this.#defaults.has(field.name)) this.#all.delete(field.name);
@@ -296,13 +296,13 @@ export class Fields {
 
   /** Lets go of the HyperMap entries that no call holds. With `idle`, no call is running. */
   release(idle: boolean): void {
-    for (const field of this.#all.values()) field.last.shelf?.release(idle);
+    for (const field of this.#all.values()) field.last.entries?.release(idle);
   }
 
   /** How many HyperMap entries a commit has to compare. */
   get entriesInMemory(): number {
     let count = 0;
-    for (const field of this.#all.values()) count += field.last.shelf?.inMemory ?? 0;
+    for (const field of this.#all.values()) count += field.last.entries?.slots.size ?? 0;
     return count;
   }
 }

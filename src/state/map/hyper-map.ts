@@ -1,12 +1,11 @@
-import { checkInteger, fault } from "../../error.js";
+import { fault } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { checkKey } from "../../storage/layout.js";
 import { ABSENT } from "../host.js";
-import type { ListOptions } from "./key-order.js";
-import { Shelf } from "./shelf.js";
+import { type Found, type ListOptions, rangeOf } from "./key-order.js";
+import { LoadedEntries } from "./loaded-entries.js";
 
-/** The key under which a HyperMap keeps its shelf, for the library alone. */
-export const SHELF: unique symbol = Symbol("shelf");
+/** The key under which a HyperMap keeps its loaded entries, for the library alone. */
+export const ENTRIES: unique symbol = Symbol("entries");
 
 /**
  * A field with one row per entry, for state that does not fit in memory. It has Map's API, takes
@@ -20,7 +19,7 @@ export const SHELF: unique symbol = Symbol("shelf");
  */
 export class HyperMap<K extends string = string, V = unknown> {
   /** @internal */
-  [SHELF]: Shelf = new Shelf();
+  [ENTRIES]: LoadedEntries = new LoadedEntries();
 
   constructor(entries?: Iterable<readonly [K, V]> | null) {
     for (const [key, value] of entries ?? []) this.set(key, value);
@@ -29,8 +28,8 @@ export class HyperMap<K extends string = string, V = unknown> {
   }
 
   get size(): number {
-    this[SHELF].use();
-    return this[SHELF].size;
+    this[ENTRIES].use();
+    return this[ENTRIES].size;
   }
 
   /**
@@ -38,16 +37,16 @@ export class HyperMap<K extends string = string, V = unknown> {
    * in each call, rather than keeping it.
    */
   get(key: K): V | undefined {
-    const value = this[SHELF].get(key);
+    const value = this[ENTRIES].get(key);
     return value === ABSENT ? undefined : (value as V);
   }
 
   has(key: K): boolean {
-    return this[SHELF].has(key);
+    return this[ENTRIES].has(key);
   }
 
   set(key: K, value: V): this {
-    this[SHELF].set(key, value);
+    this[ENTRIES].set(key, value);
     return this;
   }
 
@@ -61,50 +60,49 @@ export class HyperMap<K extends string = string, V = unknown> {
   }
 
   delete(key: K): boolean {
-    return this[SHELF].delete(key);
+    return this[ENTRIES].delete(key);
   }
 
   clear(): void {
     if (this.size === 0) return;
-    const { host } = this[SHELF];
-    this[SHELF] = Object.assign(new Shelf(), { host });
+    const { host } = this[ENTRIES];
+    this[ENTRIES].isCleared = true;
+    this[ENTRIES] = Object.assign(new LoadedEntries(), { host });
     host?.markAssigned();
   }
 
-  /** A range of entries, in key order. `start` is in the range and `end` is not. */
+  /** A range of entries, in key order. `start` is in the range; `startAfter` and `end` are not. */
   list(options: ListOptions = {}): Map<K, V> {
-    const { prefix = "", start = "", end = "", limit } = options;
-    // One more character lets `start` be the successor of the longest key.
-    for (const bound of [prefix, start.replace?.(/\0$/, ""), end])
-      checkKey("A bound of list", bound);
-    if (limit !== undefined) checkInteger("The limit of list", limit, 0);
+    const range = rangeOf(options);
     const found = new Map<K, V>();
-    if (limit === 0) return found;
-    for (const [key, value] of this.#entries(options)) {
-      if (found.set(key, value).size === limit) break;
+    if (range.limit === 0) return found;
+    for (const [key, row] of this.#scan(range)) {
+      if (found.set(key as K, this[ENTRIES].get(key, row) as V).size === range.limit) break;
     }
     return found;
   }
 
-  *#entries(options: ListOptions): MapIterator<[K, V]> {
-    const shelf = this[SHELF];
-    for (const [key, row] of shelf.scan(options)) {
-      if (shelf !== this[SHELF]) return;
-      const value = shelf.get(key, row);
-      if (value !== ABSENT) yield [key as K, value as V];
+  /**
+   * A loop's body may wait, and meanwhile the entries that the loop began on may go. After `clear()`
+   * it ends, as over a Map. Otherwise it throws, since an early end would pass for having seen all.
+   */
+  *#scan(range: ListOptions): Generator<Found> {
+    const began = this[ENTRIES];
+    for (const found of began.scan(range)) {
+      yield found;
+      if (began.isCleared) return;
+      if (began.closed) throw began.closed();
+      if (began === this[ENTRIES]) continue;
+      throw fault("ROLLED_BACK", "A rollback undid this HyperMap's clear() during a loop over it.");
     }
   }
 
-  entries(): MapIterator<[K, V]> {
-    return this.#entries({});
+  *entries(): MapIterator<[K, V]> {
+    for (const [key, row] of this.#scan({})) yield [key as K, this[ENTRIES].get(key, row) as V];
   }
 
   *keys(): MapIterator<K> {
-    const shelf = this[SHELF];
-    for (const [key] of shelf.scan({})) {
-      if (shelf !== this[SHELF]) return;
-      yield key as K;
-    }
+    for (const [key] of this.#scan({})) yield key as K;
   }
 
   *values(): MapIterator<V> {
@@ -124,8 +122,17 @@ export class HyperMap<K extends string = string, V = unknown> {
   }
 }
 
+/** The values of a range, for code that will not edit them. Unlike `list`, it keeps none in memory. */
+export function peekValues<V>(map: HyperMap<string, V>, prefix: string, limit: number): V[] {
+  const values: V[] = [];
+  for (const [key, row] of map[ENTRIES].scan({ prefix, limit })) {
+    if (values.push(map[ENTRIES].peek(key, row) as V) === limit) break;
+  }
+  return values;
+}
+
 /** A value as it leaves the object: a HyperMap becomes a Map. */
-export function portable(name: string, value: unknown): unknown {
+export function expandHyperMap(name: string, value: unknown): unknown {
   if (!(value instanceof HyperMap)) return value;
   if (value.size <= LIMITS.mapReadEntries) return value.list();
   throw fault(

@@ -1,3 +1,5 @@
+import { checkInteger } from "../../error.js";
+import { checkKey } from "../../storage/layout.js";
 import { compareKeys } from "../../values/compare-keys.js";
 import { SortedKeys } from "./sorted-keys.js";
 
@@ -5,10 +7,29 @@ export interface ListOptions {
   prefix?: string | undefined;
   /** The lowest key to give. */
   start?: string | undefined;
+  /** Give only the keys after this one, such as the last of the page before. */
+  startAfter?: string | undefined;
   /** The first key not to give. */
   end?: string | undefined;
   limit?: number | undefined;
   reverse?: boolean | undefined;
+}
+
+/** Checks the options of `list`, and gives the same range with `startAfter` turned into `start`. */
+export function rangeOf(options: ListOptions): ListOptions {
+  const { prefix = "", start = "", startAfter, end, limit, reverse, ...others } = options;
+  // A program may pass an object that has keys of its own too, so this is no error.
+  for (const name of Object.keys(others)) {
+    const known = "prefix, start, startAfter, end, limit and reverse";
+    console.warn(`HyperMap's list() ignores "${name}". Its options are ${known}.`);
+  }
+  // One more character lets `start` be the successor of the longest key.
+  const bounds = [prefix, start.replace?.(/\0$/, ""), startAfter ?? ""];
+  if (end !== undefined) bounds.push(end);
+  for (const bound of bounds) checkKey("A bound of list", bound);
+  if (limit !== undefined) checkInteger("The limit of list", limit, 0);
+  const next = startAfter == null ? "" : `${startAfter}\0`;
+  return { prefix, start: compareKeys(next, start) > 0 ? next : start, end, limit, reverse };
 }
 
 /** A key, with its row if that was read on the way. */

@@ -150,7 +150,7 @@ export class Pager {
   #refresh(page: Page, items: readonly unknown[], from: number, depth: number): Page {
     const snapshot: Snapshot = [];
     for (let at = from; at < from + page.count; at++) record(items[at], snapshot, Infinity, depth);
-    page.twin ??= {};
+    page.contentsToken ??= {};
     return { ...page, snapshot };
   }
 

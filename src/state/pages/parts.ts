@@ -15,8 +15,8 @@ export interface Page {
   sealed?: Snapshot;
   /** A quicker way to compare it, which counts only while its snapshot is the page's. */
   run?: SealedRun | undefined;
-  /** Shared by the pages that hold one row's contents over different objects. */
-  twin?: object;
+  /** Pages that share this token have equal contents, held by different objects. */
+  contentsToken?: object;
 }
 
 /** One value that is too large for a row. */

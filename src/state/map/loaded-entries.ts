@@ -17,6 +17,7 @@ import {
 import { explain } from "../../values/storable.js";
 import { ABSENT, type EntryUse, type Host } from "../host.js";
 import { type Found, KeyOrder, type KeySource, type ListOptions } from "./key-order.js";
+import type { MapVersion, WrittenEntry } from "./versions.js";
 
 /** An entry in memory. */
 interface Slot extends EntryUse {
@@ -33,9 +34,6 @@ interface Slot extends EntryUse {
   writtenIn?: object | undefined;
 }
 
-/** An entry as it was stored: ABSENT if there was none, and undefined if it was never read. */
-export type Stored = Snapshot | typeof ABSENT | undefined;
-
 /** While its entries are this few and this light, none is let go if any call runs. */
 const FEW_SLOTS = 1000;
 const FEW_BYTES = 1024 * 1024;
@@ -43,35 +41,36 @@ const SLOT_BYTES = 48;
 /** Making room goes a little further than it must, so that the next read need not do it again. */
 const BYTES_AFTER_MAKING_ROOM = LIMITS.trackedBytes * (7 / 8);
 
-/** The rows of one HyperMap, and the entries that are in memory. An entry's row is `[value, tag?]`. */
-export class Shelf implements KeySource {
+/**
+ * The entries of one HyperMap that are in memory, and the way to the rows of the rest. An entry that
+ * code may edit in place stays here with a snapshot, for each commit to compare. A row is `[value, tag?]`.
+ */
+export class LoadedEntries implements KeySource {
   readonly id: string;
   readonly #prefix: string;
-  readonly #slots = new Map<string, Slot>();
-  #tracked = 0;
   #serial = 0;
   #freezes = false;
-  /** Made for the first scan, and dropped whenever the rows or the slots may move. */
+  /** Made for the first scan, and good while the map is at the version with this id. */
   #order: KeyOrder | undefined;
+  #orderVersion: symbol | undefined;
+  slots: Map<string, Slot> = new Map();
+  /** The sum of the slots' weights. */
+  bytes = 0;
+  version: MapVersion;
   size: number;
-  committedSize: number;
   host: Host | undefined;
   /** Until it is stored, the slots are all that there is. */
   stored = false;
   /** Why it can no longer be used. */
   closed: (() => HyperError) | undefined;
-  /** If it is set, each entry that may be written is added to it, as it was stored before. */
-  journal: Map<string, Stored> | undefined;
+  /** `clear()` has given the HyperMap an empty one in its place. */
+  isCleared = false;
 
   constructor(id: string = crypto.randomUUID().slice(-12), size = 0) {
     this.id = id;
     this.#prefix = mapPrefix(id);
-    this.size = this.committedSize = size;
-  }
-
-  /** How many entries a commit has to compare. */
-  get inMemory(): number {
-    return this.#slots.size;
+    this.size = size;
+    this.version = { id: Symbol(), size };
   }
 
   /** Throws if the map is closed. */
@@ -82,28 +81,34 @@ export class Shelf implements KeySource {
 
   has(key: string): boolean {
     this.use();
-    const slot = this.#slots.get(key);
+    const slot = this.slots.get(key);
     return slot ? slot.value !== ABSENT : this.#row(key) !== undefined;
   }
 
   /** The entry's value or ABSENT. `row` saves reading one that the caller has. */
   get(key: string, row?: unknown): unknown {
     this.use();
-    let slot = this.#slots.get(key);
+    let slot = this.slots.get(key);
     if (!slot) {
       const value = this.#unbox(key, row ?? this.#row(key));
       if (!isObject(value)) return value;
-      if (this.#tracked > LIMITS.trackedBytes) this.#makeRoom();
+      if (this.bytes > LIMITS.trackedBytes) this.#makeRoom();
       slot = this.#track(key, value);
     }
     this.host?.entries.markUsed(slot);
     return slot.value;
   }
 
+  /** `get` for a key that a scan found, which brings no entry into memory. */
+  peek(key: string, row: unknown): unknown {
+    const slot = this.slots.get(key);
+    return slot ? slot.value : this.#unbox(key, row ?? this.#row(key));
+  }
+
   set(key: string, value: unknown): void {
     this.use();
     checkKey("A HyperMap's key", key);
-    const slot = this.#slots.get(key) ?? this.#track(key, this.#unbox(key, this.#row(key)));
+    const slot = this.slots.get(key) ?? this.#track(key, this.#unbox(key, this.#row(key)));
     if (slot.value === ABSENT) {
       this.size++;
       if (!slot.existed) slot.serial = ++this.#serial;
@@ -117,7 +122,7 @@ export class Shelf implements KeySource {
   /** Returns whether there was such an entry. It is not kept in memory for this. */
   delete(key: string): boolean {
     if (!this.has(key)) return false;
-    const slot = this.#slots.get(key) ?? Object.assign(this.#track(key, ABSENT), { existed: true });
+    const slot = this.slots.get(key) ?? Object.assign(this.#track(key, ABSENT), { existed: true });
     slot.value = ABSENT;
     this.size--;
     this.#order?.added.delete(key);
@@ -132,27 +137,29 @@ export class Shelf implements KeySource {
     let after: string | undefined;
     let order: KeyOrder;
     do {
-      this.#order ??= new KeyOrder(this, this.#addedKeys());
-      order = this.#order;
+      order = this.#currentOrder();
       for (const found of order.keys(range, after)) {
         [after] = found;
-        if ((this.#slots.get(after)?.serial ?? 0) <= newest) yield found;
+        if ((this.slots.get(after)?.serial ?? 0) <= newest) yield found;
         // A scan can outlive a commit, after which the rows that it read ahead are stale.
-        if (order !== this.#order) break;
+        if (order !== this.#currentOrder()) break;
       }
-    } while (order !== this.#order);
+    } while (order !== this.#currentOrder());
   }
 
-  #addedKeys(): string[] {
+  #currentOrder(): KeyOrder {
+    if (this.#order && this.#orderVersion === this.version.id) return this.#order;
     const keys: string[] = [];
-    for (const [key, { value, existed }] of this.#slots) {
+    for (const [key, { value, existed }] of this.slots) {
       if (value !== ABSENT && !(existed && this.stored)) keys.push(key);
     }
-    return keys;
+    this.#orderVersion = this.version.id;
+    this.#order = new KeyOrder(this, keys);
+    return this.#order;
   }
 
   isDeleted(key: string): boolean {
-    return this.#slots.get(key)?.value === ABSENT;
+    return this.slots.get(key)?.value === ABSENT;
   }
 
   readRows(range: ListOptions, after: string | undefined, limit: number): Found[] {
@@ -198,39 +205,38 @@ export class Shelf implements KeySource {
       lastUsed: this.host?.entries.now() ?? Infinity,
       usedByStream: -1,
     };
-    this.#tracked += slot.weight;
-    this.#slots.set(key, slot);
+    this.bytes += slot.weight;
+    this.slots.set(key, slot);
     return slot;
   }
 
-  /** Adds the entries that changed to `write`, or with `whole` all that are in memory. */
+  /**
+   * Adds the entries that changed to `write`, or with `whole` all that are in memory. Nothing here
+   * changes until that is written, so a `write` that is thrown away only asks what has changed.
+   */
   plan(write: Write, label: string, whole: boolean): void {
-    this.#order = undefined;
     const writtenIn = this.host?.store.transaction;
-    for (const [key, slot] of this.#slots) {
-      const { value, snapshot } = slot;
+    const changes: WrittenEntry[] = [];
+    const unwatched = new Set<Slot>();
+    for (const [key, slot] of this.slots) {
+      const { value, snapshot, existed } = slot;
       // What cannot change needs no watching, so only a rollback could still need its slot.
-      if (
-        (!isObject(value) || isDeeplyFrozen(snapshot)) &&
-        this.stored &&
-        !writtenIn &&
-        isClean(slot)
-      )
-        this.#drop(key, slot);
+      const isFixed = !isObject(value) || isDeeplyFrozen(snapshot);
+      if (isFixed && this.stored && !writtenIn && isClean(slot)) unwatched.add(slot);
       else if (value === ABSENT) {
-        if (!slot.existed) continue;
-        this.#note(key, slot);
+        if (!existed) continue;
+        changes.push({ key, before: snapshot, after: null });
         write.rows.set(this.#prefix + key, undefined);
         write.update(slot, { existed: false, snapshot: undefined, writtenIn });
       } else {
         try {
           const equal = !whole && snapshot !== undefined && isEqual(value, snapshot);
           if (equal && !foundReplacement()) continue;
-          const taken = snapshotOf(value, LIMITS.entryBytes, () => tooLarge(label, key));
-          write.update(slot, { existed: true, snapshot: taken.snapshot, writtenIn });
+          const after = snapshotOf(value, LIMITS.entryBytes, () => tooLarge(label, key)).snapshot;
+          write.update(slot, { existed: true, snapshot: after, writtenIn });
           if (equal) continue;
-          this.#note(key, slot);
-          const { value: row, tag } = rebuild(taken.snapshot);
+          changes.push({ key, before: existed ? snapshot : null, after });
+          const { value: row, tag } = rebuild(after);
           write.rows.set(this.#prefix + key, tag === undefined ? row : [row[0], tag]);
           write.hasInstance ||= tag !== undefined;
         } catch (error) {
@@ -238,24 +244,30 @@ export class Shelf implements KeySource {
         }
       }
     }
-  }
-
-  #note(key: string, { existed, snapshot }: Slot): void {
-    if (this.journal?.has(key) === false) this.journal.set(key, existed ? snapshot : ABSENT);
+    if (unwatched.size > 0) {
+      const kept = [...this.slots].filter(([, slot]) => !unwatched.has(slot));
+      const bytes = kept.reduce((sum, [, slot]) => sum + slot.weight, 0);
+      write.update<LoadedEntries>(this, { slots: new Map(kept), bytes });
+    }
+    if (changes.length === 0) return;
+    const version = { id: Symbol(), size: this.size };
+    write.update(this.version, { next: { changes, version } });
+    write.update<LoadedEntries>(this, { version });
   }
 
   /** Freezes the entries in memory, which must be unchanged, and each that is read from now on. */
   freezeEntries(): void {
     this.#freezes = true;
-    for (const { snapshot } of this.#slots.values()) {
+    for (const { snapshot } of this.slots.values()) {
       if (snapshot && !(snapshot[1] instanceof Seal)) seal(snapshot, 0);
     }
   }
 
   /** Goes back to the last commit. */
   rollBack(): void {
+    this.isCleared = false;
     this.#order = undefined;
-    for (const [key, slot] of this.#slots) {
+    for (const [key, slot] of this.slots) {
       try {
         if (slot.existed && !slot.snapshot) this.#drop(key, slot);
         else slot.value = slot.snapshot ? restore(slot.snapshot)[0] : ABSENT;
@@ -264,14 +276,14 @@ export class Shelf implements KeySource {
         this.#drop(key, slot);
       }
     }
-    this.size = this.committedSize;
+    this.size = this.version.size;
   }
 
   /** Lets go of the unchanged entries that no call holds. With `idle`, no call is running. */
   release(idle: boolean): void {
-    const few = this.#slots.size < FEW_SLOTS && this.#tracked < FEW_BYTES;
+    const few = this.slots.size < FEW_SLOTS && this.bytes < FEW_BYTES;
     if (!this.stored || (few && !idle)) return;
-    for (const [key, slot] of this.#slots) {
+    for (const [key, slot] of this.slots) {
       const isHeld = !idle && slot.value !== ABSENT && this.host?.entries.isHeld(slot);
       if (!isHeld && isClean(slot)) this.#drop(key, slot);
     }
@@ -280,19 +292,19 @@ export class Shelf implements KeySource {
   /** At the limit, takes the oldest entries from the long calls that keep them in memory. */
   #makeRoom(): void {
     const { entries, store } = this.host as Host;
-    const oldestFirst = [...this.#slots].sort(([, a], [, b]) => a.lastUsed - b.lastUsed);
+    const oldestFirst = [...this.slots].sort(([, a], [, b]) => a.lastUsed - b.lastUsed);
     const { false: first = [], true: last = [] } = Object.groupBy(
       oldestFirst,
       ([, slot]) => `${entries.isPrecious(slot)}` as const,
     );
     for (const [key, slot] of [...first, ...last]) {
-      if (this.#tracked <= BYTES_AFTER_MAKING_ROOM) return;
+      if (this.bytes <= BYTES_AFTER_MAKING_ROOM) return;
       const mayRollBack = slot.writtenIn !== undefined && slot.writtenIn === store.transaction;
       if (mayRollBack || !entries.canRevoke(slot) || !isClean(slot)) continue;
       entries.revoke(slot);
       this.#drop(key, slot);
     }
-    if (this.#tracked <= LIMITS.trackedBytes) return;
+    if (this.bytes <= LIMITS.trackedBytes) return;
     throw fault(
       "TOO_LARGE",
       `This call has read more than ${LIMITS.trackedBytes} bytes of one HyperMap. Use list() to read a part in each call.`,
@@ -300,14 +312,13 @@ export class Shelf implements KeySource {
   }
 
   #drop(key: string, slot: Slot): void {
-    this.#slots.delete(key);
-    this.#tracked -= slot.weight;
-    this.#order = undefined;
+    this.slots.delete(key);
+    this.bytes -= slot.weight;
   }
 
   /** The entries in memory, with ABSENT for those that are deleted. */
   entriesInMemory(): [string, unknown][] {
-    return [...this.#slots].map(([key, { value }]) => [key, value]);
+    return [...this.slots].map(([key, { value }]) => [key, value]);
   }
 }
 
