@@ -13,6 +13,7 @@ const CLASSES = {
     "HandList",
     "HyperList",
     "FrozenList",
+    "DefaultList",
     "MapList",
     "ReleasedList",
     "ReleasedTable",

@@ -62,5 +62,21 @@ export async function calls(): Promise<string> {
     table(["time a call", "by hand", ...ourNames], ours),
     table(["time a call", "plain", ...otherNames], others),
     table(["rows written a call", "by hand", ...ourNames, ...otherNames], written),
+    table(["time a call", "stored", "as the default"], await frozenDefault()),
   ].join("\n\n");
+}
+
+async function frozenDefault(): Promise<string[][]> {
+  const rows: string[][] = [];
+  for (const { title, size } of chosen([{ title: "read 20,000 frozen records", size: 20_000 }])) {
+    await withRuntime("state", async (runtime) => {
+      const callers = ["FrozenList", "DefaultList"].map(
+        (subject) => new Caller(runtime, subject, "list", "size", size),
+      );
+      await callers[0].ask("fill", size);
+      const [stored, declared] = await race(runtime, callers);
+      rows.push([title, time(stored), ratio(declared / stored)]);
+    });
+  }
+  return rows;
 }

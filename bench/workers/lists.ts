@@ -132,6 +132,11 @@ export class FrozenList extends HyperList {
   static options = { frozen: ["items"] };
 }
 
+/** Its records are its default, which must be watched for changes too. */
+export class DefaultList extends FrozenList {
+  items = times(20_000, item);
+}
+
 export class ReleasedList extends withList(released.HyperDurable) {
   count = 0;
   items: Item[] = [];

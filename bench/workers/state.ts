@@ -2,7 +2,7 @@ import { HyperNamespaceProxy } from "hyper-durable";
 import * as released from "last-release";
 import { driver } from "./driver.ts";
 import { Holder } from "./holder.ts";
-import { FrozenList, HyperList, MapList, ReleasedList } from "./lists.ts";
+import { DefaultList, FrozenList, HyperList, MapList, ReleasedList } from "./lists.ts";
 import { HyperTable, ReleasedTable } from "./maps.ts";
 import { peers } from "./peers.ts";
 import { pools } from "./pools.ts";
@@ -10,7 +10,16 @@ import { pools } from "./pools.ts";
 export { HandList } from "./lists.ts";
 export { HandTable } from "./maps.ts";
 export { ActorsList, IttyList, TicketbridgeList } from "./peers.ts";
-export { FrozenList, Holder, HyperList, HyperTable, MapList, ReleasedList, ReleasedTable };
+export {
+  DefaultList,
+  FrozenList,
+  Holder,
+  HyperList,
+  HyperTable,
+  MapList,
+  ReleasedList,
+  ReleasedTable,
+};
 
 /** From V8's --expose-gc. */
 declare function gc(): void;
@@ -21,6 +30,7 @@ export default driver({
   HyperList: (env, name) => new HyperNamespaceProxy(env.HyperList, HyperList).getByName(name),
   HyperTable: (env, name) => new HyperNamespaceProxy(env.HyperTable, HyperTable).getByName(name),
   FrozenList: (env, name) => new HyperNamespaceProxy(env.FrozenList, FrozenList).getByName(name),
+  DefaultList: (env, name) => new HyperNamespaceProxy(env.DefaultList, DefaultList).getByName(name),
   MapList: (env, name) => new HyperNamespaceProxy(env.MapList, MapList).getByName(name),
   ReleasedList: (env, name) =>
     new released.HyperNamespaceProxy(env.ReleasedList, ReleasedList).getByName(name),

@@ -1,26 +1,61 @@
 import { coreOf } from "./core.js";
-import { type Calls, type ClassFacts, callsOf, factsOf } from "./extension/calls.js";
+import { type Calls, callsOf } from "./extension/calls.js";
 import { type Changes, changesOf } from "./extension/changes.js";
 import { type Rows, rowsOf } from "./extension/rows.js";
+import type { Plugin } from "./plugin.js";
+import type { Options } from "./start/options.js";
 
 // This file and extension/ are all that a subpath may use of an object. They are not public API.
 
 export { Generated, isAsyncGenerator } from "./calls/generators.js";
 export { markAsDoor } from "./calls/method-door.js";
 export { type CallPlan, isThenable, whenDone } from "./calls/plan.js";
-export { isCommitFailure } from "./commit/failures.js";
+export { isCommitFailure } from "./commit/refusals.js";
 export type { AnyFunction, MethodName } from "./data-types.js";
 export type { HANDLE, HIDDEN, Plugin } from "./plugin.js";
 export { errorResponse, type HyperRouter, route } from "./router.js";
 export { defineHidden, type Internal } from "./start/names.js";
-export type { HyperOptions, Options } from "./start/options.js";
+export type { HyperOptions } from "./start/options.js";
 
-/** One object, as a subpath sees it. */
-export type Extension = ClassFacts & Readonly<{ calls: Calls; changes: Changes; rows: Rows }>;
+/** One object, as a subpath sees it: what it is, its members, and the three ways to use it. */
+export interface Extension {
+  readonly calls: Calls;
+  readonly changes: Changes;
+  readonly rows: Rows;
+  readonly object: object;
+  readonly ctx: DurableObjectState;
+  readonly className: string;
+  readonly plugins: readonly Plugin[];
+  /** Adds a plug-in, while the object is being constructed. */
+  use(plugin: Plugin): void;
+  options(): Options;
+  isInternal(name: string): boolean;
+  /** The method of this name, if a caller may reach it. */
+  method(name: string): ((...args: unknown[]) => unknown) | undefined;
+  /** Whether the platform's alarm reaches the library, and not an `alarm()` of the class's own. */
+  libraryGetsAlarm(): boolean;
+}
 
-/** The way into `object`, or undefined if it does not extend HyperDurable. */
-export function extend(object: unknown): Extension | undefined {
-  const core = coreOf(Object(object));
+/** The way into `owner`, or undefined if it does not extend HyperDurable. */
+export function extend(owner: unknown): Extension | undefined {
+  const core = coreOf(Object(owner));
   if (!core) return undefined;
-  return { ...factsOf(core), calls: callsOf(core), changes: changesOf(core), rows: rowsOf(core) };
+  const { object, ctx, members, plugins } = core;
+  return {
+    calls: callsOf(core),
+    changes: changesOf(core),
+    rows: rowsOf(core),
+    object,
+    ctx,
+    className: members.className,
+    plugins,
+    use: (plugin) => core.loader.use(plugin),
+    options: () => core.options,
+    isInternal: (name) => members.isInternal(name),
+    method(name) {
+      const member = members.isInternal(name) ? undefined : Reflect.get(object as object, name);
+      return typeof member === "function" && !members.isHandle(member) ? member : undefined;
+    },
+    libraryGetsAlarm: () => core.isLibraryHandler("alarm"),
+  };
 }

@@ -59,7 +59,9 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
    * await env.DUCK.getByName("first").__hyper("set", "name", ["Puddle"]);
    */
   __hyper(op: Operation, key: string, args: unknown[], extras?: Extras): Promise<unknown> {
-    return serve(coreOf(this), [op, key, args], extras);
+    const answer = serve(coreOf(this), [op, key, args], extras);
+    // Only RPC brings `extras`, and it gives its caller a promise of whatever is returned.
+    return (extras ? answer : Promise.resolve(answer)) as Promise<unknown>;
   }
 
   /** Resolves when the fields are loaded. No call needs it: each starts after loading. */
@@ -82,7 +84,7 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
     const { loader, lifecycle, commits, persistHook } = coreOf(this);
     if (!loader.isLoaded) await HyperDurable.prototype.initialize.call(this);
     if (lifecycle.isCreated) loader.fields.storeDefaults();
-    commits.commit();
+    commits.now("code");
     persistHook?.markCalled();
   }
 
@@ -111,16 +113,16 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
    * alarm all go back. Messages that it sent do not. Needs SQLite storage, and ends within 30 s.
    */
   async transaction<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    const { store, activity, commits, transactions } = coreOf(this);
+    const { store, commits, transactions } = coreOf(this);
     store.requireSqlite("transaction()");
     // The transaction starts later, when nothing tells whose the changes before it are.
-    if (activity.running.current) commits.commit();
+    if (commits.running.current) commits.now("code");
     return await transactions.run(work);
   }
 
   /** Hands the request to `router`. */
   override fetch(request: Request): Promise<Response> {
-    return route(this.router, request, coreOf(this).reporter.report);
+    return route(this.router, request, coreOf(this).report);
   }
 
   /** Runs the jobs of a Scheduler. A class with no Scheduler may override it. */

@@ -20,15 +20,12 @@ export async function route(
 ): Promise<Response> {
   try {
     const handle = Object.hasOwn(router, "fetch") ? router.fetch : router.handle;
-    return (await (handle as HyperRouter["fetch"])(request)) ?? notFound();
+    const response = await (handle as HyperRouter["fetch"])(request);
+    return response ?? errorResponse(fault("NOT_FOUND", "Not found"));
   } catch (error) {
     report(error, new URL(request.url).pathname, "route");
     return errorResponse(error);
   }
-}
-
-function notFound(): Response {
-  return errorResponse(fault("NOT_FOUND", "Not found"));
 }
 
 /** The reply `{ errors: [{ message, details }] }`, with the error's status and never its stack. */

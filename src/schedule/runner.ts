@@ -104,7 +104,7 @@ export class Runner {
         const work = (): unknown =>
           whenDone(this.#callMethod(job), () => {
             // A commit that failed meanwhile took this job's changes with it.
-            if (!call.lost) this.#finish(current());
+            if (!call.failure) this.#finish(current());
           });
         return this.#atomic.includes(job.method) ? owner.calls.transaction(work) : work();
       });

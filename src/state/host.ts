@@ -22,8 +22,8 @@ export interface EntryKeeper {
   isHeld(entry: EntryUse): boolean;
   /** Whether the entry may go to make room, at the cost of the long calls that may hold it. */
   canRevoke(entry: EntryUse): boolean;
-  /** Whether it should be among the last to go. */
-  isPrecious(entry: EntryUse): boolean;
+  /** Whether an open stream is known to hold it, so that it should be among the last to go. */
+  isSurelyHeld(entry: EntryUse): boolean;
   revoke(entry: EntryUse): void;
 }
 

@@ -11,6 +11,7 @@ import {
   NAMES_KEY,
 } from "./layout.js";
 import { native } from "./native.js";
+import { UndoLog } from "./undo-log.js";
 
 /** The tables of SQLite, of the platform, and of its local simulator. */
 export const PLATFORM_TABLE: RegExp = /^(sqlite_|_cf_|__miniflare_do_name$)/;
@@ -65,10 +66,7 @@ export class Store {
   wasEmpty: boolean | undefined;
   /** Set while code runs that may only read. */
   watcher: Watcher | undefined;
-  /** While one of the library's transactions is open: how to take back each `assign`. */
-  #undo: (() => unknown)[] | undefined;
-  /** While one of the user's own is open: the writes to repeat if it rolls back. */
-  #journal: Rows[] | undefined;
+  readonly undo: UndoLog = new UndoLog();
   #alarmWrites = 0;
 
   constructor(ctx: DurableObjectState) {
@@ -76,49 +74,6 @@ export class Store {
     this.storage = native(ctx.storage);
     this.sql = ctx.storage.sql;
     this.backend = this.sqlite ? sqliteBackend(ctx.storage) : keyValueBackend(ctx);
-  }
-
-  /** While one of the library's transactions is open, a token for the outermost. */
-  get transaction(): object | undefined {
-    return this.#undo;
-  }
-
-  get inUserTransaction(): boolean {
-    return this.#journal !== undefined;
-  }
-
-  /** Whether what is written now may yet be taken back. */
-  get inAnyTransaction(): boolean {
-    return this.#undo !== undefined || this.#journal !== undefined;
-  }
-
-  /** Starts to log bookkeeping for one of the library's transactions. Call the result at its end. */
-  beginTransaction(): (rolledBack: boolean) => Promise<void> | undefined {
-    const outer = this.#undo;
-    const undo = outer ?? [];
-    const start = { undo: undo.length, journal: this.#journal?.length ?? 0 };
-    this.#undo = undo;
-    return (rolledBack) => {
-      this.#undo = outer;
-      if (!rolledBack) return undefined;
-      this.#journal?.splice(start.journal);
-      const steps = undo.splice(start.undo).reverse();
-      const later = steps.map((step) => step()).filter((left) => left instanceof Promise);
-      // Reads end in any order, and what they put back must go in this one.
-      return Promise.all(later).then((writes) => writes.forEach((write) => void write()));
-    };
-  }
-
-  /** The same for one of the user's own, which takes back rows but not memory. */
-  beginUserTransaction(): (rolledBack: boolean) => void {
-    const outer = this.#journal;
-    const journal = outer ?? [];
-    const start = journal.length;
-    this.#journal = journal;
-    return (rolledBack) => {
-      this.#journal = outer;
-      if (rolledBack) for (const rows of journal.slice(start)) this.backend.write(rows);
-    };
   }
 
   /** Whether there is no table row, and no key but staging. On the key-value back end, ask `hasKeys`. */
@@ -199,7 +154,6 @@ export class Store {
       storageErrors.add(Object(error));
       throw error;
     }
-    this.#journal?.push(write);
   }
 
   /** Has the next write store a format that releases without registered classes refuse. */
@@ -224,9 +178,9 @@ export class Store {
 
   /** Changes bookkeeping that has to go back if an open transaction does. */
   assign<T extends object>(target: T, changes: Partial<T>): void {
-    if (this.#undo) {
+    if (this.undo.isOpen) {
       const before = Object.keys(changes).map((key) => [key, target[key as keyof T]]);
-      this.#undo.push(() => Object.assign(target, Object.fromEntries(before)));
+      this.undo.add(() => Object.assign(target, Object.fromEntries(before)));
     }
     Object.assign(target, changes);
   }
@@ -236,10 +190,11 @@ export class Store {
    * transaction that covers them, so an `onCreate` that fails has to put them back.
    */
   beforeUserWrite(keys: string[]): void {
-    if (this.sqlite || !this.#undo) return;
+    const transaction = this.undo.innermost("library");
+    if (this.sqlite || !transaction) return;
     const { storage } = this;
     const before = Promise.all([storage.get(keys), storage.getAlarm()]);
-    this.#undo.push(async () => {
+    transaction.steps.push(async () => {
       const [rows, alarm] = await before;
       return () => {
         this.backend.write({ drops: [], rows: new Map(keys.map((key) => [key, rows.get(key)])) });

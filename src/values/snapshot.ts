@@ -245,38 +245,53 @@ function isSamePrimitive(a: unknown, b: unknown): boolean {
   return a === true ? b === true : a === false && b === false;
 }
 
-/** The recorded values: the same objects put back `inPlace`, or new ones. */
-function replay(snapshot: Snapshot, inPlace: boolean, tag?: string): unknown[] {
-  let at = 0;
-  const next = (): unknown => {
-    const value = snapshot[at++];
-    if (!isObject(value)) return value;
-    const marked = snapshot[at++] as Kind | Seal | undefined;
-    if (!marked) return value;
-    const kind = marked instanceof Seal ? marked.kind : marked;
-    let left = snapshot[at++] as number;
-    // Every write copies its page, and most of a page is plain objects.
-    if (kind === OBJECT && !inPlace) {
-      const object = {};
-      for (; left > 0; left -= 2) addProperty(object, snapshot[at++] as string, next());
-      return object;
-    }
-    const items: unknown[] = [];
-    for (; left > 0; left--) items.push(next());
-    if (inPlace) return putBack(value, kind, items);
-    if (kind.isClass) return [tag, kind.name, items[0]];
-    return kind === ARRAY ? items : kind.build(items);
-  };
+/** Is given each recorded object with the items that it had, innermost first. Gives what stands for it. */
+export type Visit = (value: unknown, kind: Kind, items: readonly unknown[]) => unknown;
+
+/** One pass through a snapshot. With no `visit` it makes copies, in which `tag` marks each instance. */
+interface Replay {
+  readonly snapshot: Snapshot;
+  readonly visit: Visit | undefined;
+  readonly tag: string | undefined;
+  at: number;
+}
+
+/** The recorded values, as `visit` gives them, or with none as new copies. */
+function replay(snapshot: Snapshot, visit: Visit | undefined, tag?: string): unknown[] {
+  const pass: Replay = { snapshot, visit, tag, at: 0 };
   const values: unknown[] = [];
-  while (at < snapshot.length) values.push(next());
+  while (pass.at < snapshot.length) values.push(replayNext(pass));
   return values;
+}
+
+function replayNext(pass: Replay): unknown {
+  const { snapshot, visit } = pass;
+  const value = snapshot[pass.at++];
+  if (!isObject(value)) return value;
+  const marked = snapshot[pass.at++] as Kind | Seal | undefined;
+  if (!marked) return value;
+  const kind = marked instanceof Seal ? marked.kind : marked;
+  const count = snapshot[pass.at++] as number;
+  // Every write copies its page, and most of a page is plain objects.
+  if (kind === OBJECT && !visit) {
+    const object = {};
+    for (let at = 0; at < count; at += 2) {
+      addProperty(object, snapshot[pass.at++] as string, replayNext(pass));
+    }
+    return object;
+  }
+  const items: unknown[] = [];
+  for (let at = 0; at < count; at++) items.push(replayNext(pass));
+  if (visit) return visit(value, kind, items);
+  if (kind.isClass) return [pass.tag, kind.name, items[0]];
+  return kind === ARRAY ? items : kind.build(items);
 }
 
 /** Copies of the recorded values that share nothing and hold no Proxy, so storage cannot refuse them. */
 export function rebuild(snapshot: Snapshot): Packed<unknown[]> {
-  if (!anyRegistered() || !hasInstance(snapshot)) return { value: replay(snapshot, false) };
+  if (!anyRegistered() || !hasInstance(snapshot)) return { value: replay(snapshot, undefined) };
   const tag = snapshot.includes(USUAL_TAG) ? unusualTag() : USUAL_TAG;
-  return { value: replay(snapshot, false, tag), tag };
+  return { value: replay(snapshot, undefined, tag), tag };
 }
 
 function hasInstance(snapshot: Snapshot): boolean {
@@ -289,8 +304,8 @@ function hasInstance(snapshot: Snapshot): boolean {
 }
 
 /** Puts every object in the snapshot back as it was, and returns the recorded values. */
-export function restore(snapshot: Snapshot): unknown[] {
-  return replay(snapshot, true);
+export function restore(snapshot: Snapshot, visit: Visit = putBack): unknown[] {
+  return replay(snapshot, visit);
 }
 
 /** `value` with these items again: in place, unless it has since been frozen or detached. */

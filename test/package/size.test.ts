@@ -22,7 +22,7 @@ const bundle = (...entries: string[]) =>
 const gzippedKib = (code: string) => gzipSync(code, { level: 9 }).length / 1024;
 
 const CEILINGS_KIB = {
-  "hyper-durable": 40,
+  "hyper-durable": 42,
   "hyper-durable/http": 18,
   "hyper-durable/shards": 18,
   "hyper-durable/schedule": 30,

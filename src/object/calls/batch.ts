@@ -1,23 +1,12 @@
 import { fault, restating } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import { fromWire, onlyReads, type Step, toWire } from "../../protocol.js";
-import type { Store } from "../../storage/store.js";
 import { copy } from "../../values/kinds.js";
-import type { Commits } from "../commit/commits.js";
-import { isCommitFailure, markCommitFailure } from "../commit/failures.js";
+import { isCommitFailure, markCommitFailure } from "../commit/refusals.js";
 import type { Call } from "../commit/running.js";
-import type { Transactions } from "../commit/transactions.js";
-import type { Lifecycle } from "../start/lifecycle.js";
-import { checkStep, type Operations } from "./operations.js";
+import type { Parts } from "../parts.js";
+import { checkStep, perform } from "./operations.js";
 import { isThenable } from "./plan.js";
-
-export interface BatchHost {
-  readonly store: Store;
-  readonly operations: Operations;
-  readonly commits: Commits;
-  readonly transactions: Transactions;
-  readonly lifecycle: Lifecycle;
-}
 
 export function checkBatch(mode: unknown, steps: unknown): asserts steps is Step[] {
   if (!Array.isArray(steps) || (mode !== "" && mode !== "atomic")) {
@@ -33,25 +22,20 @@ export function checkBatch(mode: unknown, steps: unknown): asserts steps is Step
 }
 
 /** Runs the steps in order, and stops at the first that fails. */
-export function runBatch(
-  host: BatchHost,
-  call: Call,
-  mode: string,
-  steps: Step[],
-): Promise<unknown[]> {
-  const { store, operations, commits, transactions, lifecycle } = host;
+export function runBatch(host: Parts, call: Call, mode: string, steps: Step[]): Promise<unknown[]> {
+  const { store, commits, transactions, lifecycle } = host;
   const run = async (): Promise<unknown[]> => {
     const results: unknown[] = [];
     for (const step of steps) {
       try {
         // The step before may have destroyed the object.
         lifecycle.admit();
-        const result = operations.perform(step);
+        const result = perform(host, step);
         // A later step may change what this one returned.
         const value = copy(isThenable(result) ? await result : result);
         // A value that cannot be stored must fail the step that made it, and no earlier one.
-        if (!onlyReads(step)) commits.flush();
-        if (call.lost) throw call.lost.error;
+        if (!onlyReads(step)) commits.now(call, { inTransaction: true });
+        if (call.failure) throw call.failure.error;
         results.push(value);
       } catch (thrown) {
         throw atStep(thrown, results.length, step);

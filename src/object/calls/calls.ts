@@ -1,64 +1,127 @@
-import type { Activity } from "../commit/activity.js";
-import type { Commits } from "../commit/commits.js";
-import { isCommitFailure } from "../commit/failures.js";
+import { isCommitFailure } from "../commit/refusals.js";
 import type { Call } from "../commit/running.js";
-import type { Transactions } from "../commit/transactions.js";
-import type { Lifecycle } from "../start/lifecycle.js";
-import { Line } from "./line.js";
+import type { PersistHook } from "../older/persist-hook.js";
+import type { Parts } from "../parts.js";
+import { Admission } from "./admission.js";
 import type { CallPlan, Outcome } from "./plan.js";
-import type { Claim, Receipts } from "./receipts.js";
-import type { Reporter } from "./reporter.js";
+import { isPromise, runSteps, type Steps, withPropertiesOf } from "./steps.js";
 import type { StreamCall } from "./streams.js";
 
-export interface CallHost {
-  readonly activity: Activity;
-  readonly commits: Commits;
-  readonly transactions: Transactions;
-  report: Reporter["report"];
-  lifecycle(): Lifecycle;
-  receipts(): Receipts;
+export interface CallParts extends Parts {
+  readonly persistHook: PersistHook | undefined;
   /** Follows whatever in a result runs the object's code later. */
   handOut(result: unknown, call: Call): unknown;
-  /** Runs the call's last `commit`. Returns a promise if the reply must wait for more. */
-  aroundCommit(call: Call, commit: () => void): Promise<void> | undefined;
 }
+
+export type DoorHost = CallParts & { readonly calls: Calls };
 
 /** The one path into an object. Every door turns its input into a plan, and hands it to `run`. */
 export class Calls {
-  readonly #host: CallHost;
-  readonly #line = new Line();
+  readonly parts: CallParts;
+  readonly #admission: Admission;
 
-  constructor(host: CallHost) {
-    this.#host = host;
+  constructor(parts: CallParts) {
+    this.parts = parts;
+    this.#admission = new Admission(parts);
   }
 
-  /** Admits, runs, commits and replies. If nothing has to wait, this stays synchronous. */
+  /** If nothing has to wait, this stays synchronous. */
   run<T>(plan: CallPlan<T>): T | Promise<Awaited<T>> {
-    const lifecycle = this.#host.lifecycle();
-    if (plan.admission === "in order") {
-      const mustWait = plan.receipt || !this.#line.isEmpty || this.#host.activity.bursts.isActive;
-      if (mustWait) return this.#runLater(plan, undefined);
-    } else if (plan.admission === "none" || lifecycle.isStarting) return this.#execute(plan);
-    const waiting = lifecycle.admit(plan.init);
-    return waiting ? this.#runLater(plan, waiting) : this.#execute(plan);
+    return runSteps(this.#path(plan)) as T | Promise<Awaited<T>>;
   }
 
-  get report(): Reporter["report"] {
-    return this.#host.report;
+  /** The whole way of a call. Read `yield` as `await`. */
+  *#path(plan: CallPlan): Steps<unknown> {
+    const { loader, commits, transactions, persistHook } = this.parts;
+    const { running, bursts } = commits;
+
+    // 1. Admit. A repeat gets the result in its receipt, and a read of a stored field its value.
+    const wait = this.#admission.admit(plan);
+    const admitted = wait && (yield* wait);
+    if (admitted && "value" in admitted) return admitted.value;
+    const claim = admitted?.claim;
+    const read = plan.readStored?.();
+    if (read) {
+      if (Object(read.value) === read.value) bursts.markActive();
+      return read.value;
+    }
+
+    try {
+      // 2. Store what came before, so that what changes from here on is known to be this call's.
+      const call = running.newCall(plan.origin, plan.args, plan.repeatable || !!claim);
+      const isOwnCall = !running.current && plan.origin !== "object";
+      const hasNeighbours = isOwnCall && running.waiting.size > 0;
+      const needsCleanStart =
+        isOwnCall && call.repeatable && (bursts.commitIsDue || loader.fieldsInUse?.defaultsAreDue);
+      if (hasNeighbours || needsCleanStart) commits.now("nobody");
+      const startedIn = transactions.outcome;
+      if (claim) this.parts.receipts.running.set(claim, call);
+
+      // 3. Run the user's code. Each time that it waits for I/O, the end of its burst commits.
+      let outcome: Outcome;
+      let outer = running.enter(call);
+      try {
+        outcome = { value: plan.work(call) };
+      } catch (error) {
+        outcome = { error };
+      }
+      const promise = "value" in outcome && isPromise(outcome.value) ? outcome.value : undefined;
+      if (promise) {
+        running.waiting.add(call);
+        if (hasNeighbours) commits.now("nobody", { onlyNote: true });
+        // A call that can run again after a crash stores nothing at its first wait.
+        if (running.current?.repeatable) bursts.markActive();
+        else commits.soon();
+        running.leave(outer);
+        try {
+          outcome = { value: yield promise };
+        } catch (error) {
+          outcome = { error };
+        }
+        if (transactions.outcome && transactions.outcome !== startedIn) {
+          yield transactions.shareOutcome(call);
+        }
+        if (plan.origin === "outside") commits.entries.callEnded = true;
+        outer = running.enter();
+      }
+
+      // 4. Commit, with the receipt in the same write.
+      let persisting: Promise<void> | undefined;
+      try {
+        if (claim) this.parts.receipts.running.delete(claim);
+        persisting = persistHook?.beforeCommit(plan.origin === "outside");
+        commits.now(call);
+        persistHook?.afterCommit();
+      } finally {
+        running.waiting.delete(call);
+        running.leave(outer);
+      }
+      outcome = outcomeOf(call, outcome);
+      const keeping = claim && this.parts.receipts.keep(claim, call, outcome);
+      const isPlain = "value" in outcome && Object(outcome.value) !== outcome.value;
+      if (isPlain && !promise && plan.origin === "outside") commits.markEndedAtOnce();
+      else bursts.markActive();
+      if (persisting || keeping) yield Promise.all([persisting, keeping]);
+
+      // 5. Reply. The platform holds back results until writes are durable, but not exceptions.
+      if ("error" in outcome) {
+        if (promise) yield commits.durable();
+        throw outcome.error;
+      }
+      return plan.handsOut && !isPlain ? this.parts.handOut(outcome.value, call) : outcome.value;
+    } finally {
+      if (claim) this.parts.receipts.unlock(claim.key);
+    }
   }
 
-  /** Whether a method that is called now is part of a call that is under way. */
-  get isInside(): boolean {
-    const { running, bursts } = this.#host.activity;
-    return running.isCovered || bursts.isActive;
-  }
-
-  /** Refuses an inner call that no admitted call can be behind, as from a timer after `destroy`. */
-  admitInner(): Promise<void> | undefined {
-    const { running } = this.#host.activity;
-    if (running.isCovered || running.waiting.size > 0) return undefined;
-    const lifecycle = this.#host.lifecycle();
-    return lifecycle.isStarting ? undefined : lifecycle.admit();
+  /** Whether a method that is called now is a part of a call that is under way, and is let in. */
+  isInner(admission: CallPlan["admission"]): boolean {
+    const { running, bursts } = this.parts.commits;
+    const { lifecycle } = this.parts;
+    if (!running.isEntered && !bursts.isActive) return false;
+    if (admission === "none" || running.isEntered || running.waiting.size > 0) return true;
+    // No admitted call is behind it, as with a timer after `destroy`, so it may be refused.
+    return lifecycle.isStarting || !lifecycle.admit();
   }
 
   /**
@@ -66,7 +129,8 @@ export class Calls {
    * of its burst, since that call may not wait for it.
    */
   runInner<T>(fn: (...args: never[]) => T, self: unknown, args: unknown[]): T {
-    const { running, markUsed } = this.#host.activity;
+    const { commits } = this.parts;
+    const { running, markUsed } = commits;
     let result: T;
     try {
       result = Reflect.apply(fn, self, args);
@@ -75,154 +139,40 @@ export class Calls {
     }
     if (!isPromise(result)) return result;
     const call = running.newCall("inner", args);
-    running.add(call);
+    running.waiting.add(call);
     // A test runner can start a raw call within another's burst, and its caller must hear of a loss.
-    const mayBeOuter = !running.isCovered;
+    const mayBeOuter = !running.isEntered;
     const follower = result.finally(() => {
-      running.remove(call);
+      if (call.wasUndone) commits.now("nobody");
+      running.waiting.delete(call);
       markUsed();
-      if (call.lost && mayBeOuter) throw call.lost.error;
+      if (call.failure && mayBeOuter) throw call.failure.error;
     });
     return withPropertiesOf(result, follower) as T;
   }
 
-  async #runLater<T>(plan: CallPlan<T>, waiting: Promise<void> | undefined): Promise<Awaited<T>> {
-    const lifecycle = this.#host.lifecycle();
-    const { bursts } = this.#host.activity;
-    const place = plan.admission === "in order" ? this.#line.join() : undefined;
-    let unlock: (() => void) | undefined;
-    let claim: Claim | undefined;
-    try {
-      await Promise.all([waiting, place?.ahead]);
-      while (lifecycle.busy) await lifecycle.busy;
-      if (plan.receipt && !lifecycle.broken) {
-        const receipts = this.#host.receipts();
-        // A duplicate waits for the whole of the first call, and others need not wait with it.
-        if (receipts.isInUse(plan.receipt)) place?.leave();
-        unlock = await receipts.lock(plan.receipt);
-        const found = await receipts.recall(plan.receipt);
-        if ("value" in found) return found.value as Awaited<T>;
-        for (let wait = lifecycle.admit(plan.init); wait; wait = lifecycle.admit(plan.init)) {
-          await wait;
-        }
-        claim = await receipts.claim(plan.receipt, found.print);
-      }
-      // After any wait, another call may have destroyed the object.
-      do {
-        await waiting;
-        await bursts.nextTurn();
-        waiting = lifecycle.admit(plan.init);
-      } while (waiting);
-      place?.leave();
-      return await this.#execute(plan, claim);
-    } finally {
-      place?.leave();
-      unlock?.();
-    }
-  }
-
-  #execute<T>(plan: CallPlan<T>, claim?: Claim): T | Promise<Awaited<T>> {
-    const { activity, commits, transactions } = this.#host;
-    const { running, bursts } = activity;
-    bursts.markActive();
-    const read = plan.shortcut?.();
-    if (read) return read.value;
-
-    const call = running.newCall(plan.origin, plan.args, plan.repeatable || claim !== undefined);
-    call.within = transactions.outcome;
-    commits.beforeCall(call);
-    if (claim) this.#host.receipts().begin(claim, call);
-    const hasNeighbours = running.waiting.size > 0 && !running.current;
-
-    return running.cover(() => {
-      let result: T;
-      try {
-        result = plan.work(call);
-      } catch (error) {
-        return this.#finish(plan, call, claim, { error });
-      }
-      if (!isPromise(result)) return this.#finish(plan, call, claim, { value: result });
-      running.add(call);
-      if (hasNeighbours && plan.origin !== "object") commits.noteChanges();
-      if (!running.current?.repeatable) bursts.commitSoon();
-      return withPropertiesOf(result, this.#finishLater(plan, call, claim, result));
-    }, call) as T;
-  }
-
-  async #finishLater(
-    plan: CallPlan,
-    call: Call,
-    claim: Claim | undefined,
-    result: Promise<unknown>,
-  ): Promise<unknown> {
-    let outcome: Outcome;
-    try {
-      outcome = { value: await result };
-    } catch (error) {
-      outcome = { error };
-    }
-    const waiting = this.#host.transactions.outlast(call);
-    if (waiting) await waiting;
-    if (plan.origin === "outside") this.#host.activity.entries.markCallEnded();
-    try {
-      const reply = this.#finish(plan, call, claim, outcome);
-      return isPromise(reply) ? await reply : reply;
-    } catch (error) {
-      // The platform holds back results until writes are durable, but not exceptions.
-      await this.#host.commits.durable();
-      throw error;
-    }
-  }
-
-  #finish(plan: CallPlan, call: Call, claim: Claim | undefined, given: Outcome): unknown {
-    const host = this.#host;
-    host.activity.bursts.markActive();
-    if (claim) host.receipts().ending(claim);
-    const more = this.#commitAndRemove(call);
-    // Code that met the failure itself, as `persist()` or a batch does, has the better error.
-    const isBetter =
-      "error" in given &&
-      isCommitFailure(given.error) &&
-      Object(given.error).code !== "OUTCOME_UNKNOWN";
-    const outcome = call.lost && !isBetter ? call.lost : given;
-    const kept = claim && host.receipts().keep(claim, call, outcome);
-    if (!more && !kept) return this.#reply(plan, call, outcome);
-    return Promise.all([more, kept]).then(() => this.#reply(plan, call, outcome));
-  }
-
-  #reply(plan: CallPlan, call: Call, outcome: Outcome): unknown {
-    if ("error" in outcome) throw outcome.error;
-    return plan.handsOut ? this.#host.handOut(outcome.value, call) : outcome.value;
-  }
-
-  #commitAndRemove(call: Call): Promise<void> | undefined {
-    const { activity, commits, aroundCommit } = this.#host;
-    try {
-      return aroundCommit(call, () => commits.commitAtEnd(call));
-    } finally {
-      activity.running.remove(call);
-    }
-  }
-
   /** Starts the call that stands for a stream which `parent` has returned. */
   openStream(parent: Call): StreamCall {
-    const { activity, commits } = this.#host;
-    const call = activity.running.newCall("stream", undefined, false, parent);
-    activity.running.add(call);
+    const { commits, persistHook } = this.parts;
+    const { running, bursts, entries } = commits;
+    const call = running.newCall("stream", undefined, false, parent);
+    running.waiting.add(call);
+    entries.openStreams++;
     const commit = async (isLast: boolean): Promise<void> => {
-      activity.bursts.markActive();
-      if (isLast) await this.#commitAndRemove(call);
-      else commits.commitAtEnd(call);
+      bursts.markActive();
+      if (isLast) persistHook?.beforeCommit(false);
+      commits.now(call);
+      if (isLast && running.waiting.delete(call)) entries.openStreams--;
       await commits.durable();
-      if (call.lost) throw call.lost.error;
+      if (call.failure) throw call.failure.error;
     };
     let ending: Promise<void> | undefined;
     return {
       markRunning() {
-        activity.entries.markStreamRan();
-        activity.bursts.markActive();
+        entries.streamRan = true;
+        bursts.markActive();
       },
-      handOut: (value) => this.#host.handOut(value, call),
+      handOut: (value) => this.parts.handOut(value, call),
       commit: () => commit(false),
       end() {
         ending ??= commit(true);
@@ -232,13 +182,10 @@ export class Calls {
   }
 }
 
-/** What the platform's RPC returns is a function with `then`, and must keep its pipelining. */
-function isPromise(value: unknown): value is Promise<unknown> {
-  return value instanceof Promise && typeof value !== "function";
-}
-
-/** A promise can carry more than its result, such as a `cancel` function. */
-function withPropertiesOf<T>(original: Promise<unknown>, follower: Promise<T>): Promise<T> {
-  if (Reflect.ownKeys(original).length === 0) return follower;
-  return Object.defineProperties(follower, Object.getOwnPropertyDescriptors(original));
+/** A call that has lost changes fails, whatever its code gave. */
+function outcomeOf({ failure }: Call, given: Outcome): Outcome {
+  if (!failure || !("error" in given)) return failure ?? given;
+  // Code that met the failure itself, as `persist()` or a batch does, has the better error.
+  const isBetter = isCommitFailure(given.error) && Object(given.error).code !== "OUTCOME_UNKNOWN";
+  return isBetter ? given : failure;
 }

@@ -2,14 +2,12 @@ import { messageOf } from "../../error.js";
 import { THROWN_IN_BLOCK } from "../../protocol.js";
 import { native, replaceMethods } from "../../storage/native.js";
 import type { Failure } from "../commit/running.js";
-import type { Lifecycle } from "../start/lifecycle.js";
-import type { Calls } from "./calls.js";
+import type { Parts } from "../parts.js";
 
 /** Makes a call of each of the ways in which `ctx` runs user code. */
-export function guardContext(ctx: DurableObjectState, calls: Calls, lifecycle: Lifecycle): void {
+export function guardContext(host: Parts): void {
+  const { ctx, lifecycle } = host;
   const platform = native(ctx);
-  const run = <T>(work: () => Promise<T>): Promise<T> =>
-    calls.run({ origin: "object", admission: "none", work });
 
   /** Rejects at once, with no commit, if the callback throws. That resets the object, as on a plain one. */
   const runBlocking = <T>(callback: () => Promise<T>): Promise<{ value: T } | Failure> =>
@@ -22,14 +20,14 @@ export function guardContext(ctx: DurableObjectState, calls: Calls, lifecycle: L
           return await new Promise(() => {});
         }
       };
-      run(work).then(
+      host.runOwn(work).then(
         (value) => resolve({ value }),
         (error) => resolve({ error }),
       );
     });
 
   replaceMethods(ctx, {
-    waitUntil: (work: Promise<unknown>) => platform.waitUntil(run(async () => await work)),
+    waitUntil: (work: Promise<unknown>) => platform.waitUntil(host.runOwn(() => work)),
 
     async blockConcurrencyWhile(callback: () => Promise<unknown>) {
       const endOfStartUp = lifecycle.addCallback();

@@ -4,23 +4,17 @@ import { expandHyperMap } from "../../state/map/hyper-map.js";
 import { kindOf } from "../../values/kinds.js";
 import { pack } from "../../values/pack.js";
 import { findInstance, isRefusedByRpc, unsendableResult } from "../../values/sendable.js";
+import type { Parts } from "../parts.js";
 import { Generated } from "./generators.js";
 import { isValueStream } from "./streams.js";
 
-/** What the envelopes of one call need. */
-export interface Sender {
-  readonly member: string;
-  /** Whether the value is a stored field's, which holds nothing that RPC refuses. */
-  isStored(value: object): boolean;
-  report(error: unknown): void;
-}
-
 /** A result that is an object, for a stub that takes instances and generators. */
-export function envelopeOf(result: object, sender: Sender): Envelope {
-  if (result instanceof Generated) return { items: new Items(result, sender) };
+export function envelopeOf(result: object, host: Parts, member: string): Envelope {
+  if (result instanceof Generated) return { items: new Items(result, host, member) };
   if (isValueStream(result)) return { value: result, mayHoldValues: true };
-  const found =
-    !sender.isStored(result) && findInstance(`${sender.member}()`, result, isRefusedByRpc);
+  // A stored field's value holds nothing that RPC refuses.
+  const isStored = host.loader.fields.isStoredValue(result);
+  const found = !isStored && findInstance(`${member}()`, result, isRefusedByRpc);
   if (found) throw unsendableResult(found);
   return withDisposer(pack(result), result);
 }
@@ -35,23 +29,23 @@ export function withDisposer<T extends object>(envelope: T, result: object): T {
 /** One RPC for each item, which is the back pressure. */
 class Items extends RpcTarget implements RemoteItems {
   readonly #generated: Generated;
-  readonly #sender: Sender;
+  readonly #envelopeOf: (step: object) => Envelope;
   readonly #firstFailure = Promise.withResolvers<unknown>();
 
-  constructor(generated: Generated, sender: Sender) {
+  constructor(generated: Generated, host: Parts, member: string) {
     super();
     this.#generated = generated;
-    this.#sender = sender;
+    this.#envelopeOf = (step) => envelopeOf(step, host, member);
     // A monitor finds its client in the async context of the call. The RPCs for items are outside
     // that context, but a callback that is attached here keeps it.
-    void this.#firstFailure.promise.then((error) => sender.report(error));
+    void this.#firstFailure.promise.then((error) => host.report(error, member, "stub"));
   }
 
   next(): Promise<Envelope> {
     return this.#answer(async () => {
       const { done, value } = await this.#generated.next();
-      const item = this.#generated.handOut(expandHyperMap("an item", value));
-      return envelopeOf({ done, value: item }, this.#sender);
+      const item = this.#generated.call.handOut(expandHyperMap("an item", value));
+      return this.#envelopeOf({ done, value: item });
     });
   }
 

@@ -7,17 +7,17 @@ export function isAsyncGenerator(value: unknown): value is AsyncGenerator {
 /** What an async generator method returned. Each step ends when its changes are durable. */
 export class Generated {
   readonly #generator: AsyncGenerator;
-  readonly #call: StreamCall;
+  readonly call: StreamCall;
   /** Runs each step in the context of the call that made the generator. */
   around: <T>(step: () => T) => T = (step) => step();
 
   constructor(generator: AsyncGenerator, call: StreamCall) {
     this.#generator = generator;
-    this.#call = call;
+    this.call = call;
   }
 
   async next(): Promise<IteratorResult<unknown>> {
-    const call = this.#call;
+    const { call } = this;
     let step: IteratorResult<unknown>;
     try {
       call.markRunning();
@@ -31,17 +31,12 @@ export class Generated {
     return step;
   }
 
-  /** Follows the streams and functions in an item that goes out as it is. */
-  handOut(item: unknown): unknown {
-    return this.#call.handOut(item);
-  }
-
   /** Runs the generator's `finally` blocks, at its next `yield` if it is waiting, and commits. */
   async close(): Promise<void> {
     try {
       await this.around(() => this.#generator.return(undefined));
     } finally {
-      await this.#call.end();
+      await this.call.end();
     }
   }
 }

@@ -2,7 +2,7 @@ import { RpcTarget } from "cloudflare:workers";
 import { isObject, kindOf, OBJECT, rebuild } from "../../values/kinds.js";
 import { SHALLOW } from "../../values/search.js";
 import type { Call } from "../commit/running.js";
-import type { Calls } from "./calls.js";
+import type { DoorHost } from "./calls.js";
 import { withDisposer } from "./envelopes.js";
 import { Generated, isAsyncGenerator } from "./generators.js";
 import { adoptTarget, wrapHandedOut } from "./method-door.js";
@@ -17,30 +17,25 @@ const followers = new WeakMap<object, object>();
 
 /** One search of a call's result. */
 interface Search {
-  readonly calls: Calls;
+  readonly host: DoorHost;
   readonly call: Call;
-  isStored(value: object): boolean;
   /** What each thing that was met has become. */
   seen?: Map<unknown, unknown>;
 }
 
 /** Makes a call of whatever in a result runs the object's code later: a stream, a function, a target. */
-export function handOut(
-  result: unknown,
-  calls: Calls,
-  call: Call,
-  isStored: (value: object) => boolean,
-): unknown {
+export function handOut(result: unknown, host: DoorHost, call: Call): unknown {
   if (Object(result) !== result) return result;
   if (call.origin === "outside" && isAsyncGenerator(result)) {
-    return new Generated(result, calls.openStream(call));
+    return new Generated(result, host.calls.openStream(call));
   }
-  return search(result as object, { calls, call, isStored }, 0);
+  return search(result as object, { host, call }, 0);
 }
 
 function search(value: object, within: Search, depth: number): unknown {
   const kind = kindOf(value);
-  if (kind?.binary || kind?.isClass || (depth < 2 && within.isStored(value))) return value;
+  if (kind?.binary || kind?.isClass) return value;
+  if (depth < 2 && within.host.loader.fieldsInUse?.isStoredValue(value)) return value;
   if (!kind || depth > SHALLOW) {
     within.seen ??= new Map();
     if (within.seen.has(value)) return within.seen.get(value);
@@ -73,7 +68,7 @@ function search(value: object, within: Search, depth: number): unknown {
   return value;
 }
 
-function follow(value: object, { calls, call }: Search): object {
+function follow(value: object, { host: { calls }, call }: Search): object {
   if (value instanceof Function) return wrapHandedOut(value as () => unknown, calls);
   if (value instanceof RpcTarget) adoptTarget(value, calls);
   if (value instanceof ReadableStream && mayRunCode(value)) {

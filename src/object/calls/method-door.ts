@@ -1,5 +1,5 @@
 import { DurableObject, RpcTarget } from "cloudflare:workers";
-import { isCommitFailure } from "../commit/failures.js";
+import { isCommitFailure } from "../commit/refusals.js";
 import { errorResponse } from "../router.js";
 import { HANDLERS } from "../start/names.js";
 import type { Calls } from "./calls.js";
@@ -15,12 +15,17 @@ const owners = new WeakMap<object, Calls>();
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
-/** Functions that are, or lead to, a door already. */
-const doors = new WeakSet<object>();
+/** For each function that is a door already, the user's code behind it. */
+const doors = new WeakMap<object, object>();
+
+/** The code behind a door, for a call that has been admitted by another. */
+export function behindDoor<F extends object>(method: F): F {
+  return (doors.get(method) ?? method) as F;
+}
 
 /** Marks a method that calls `Calls.run` by itself, so as to answer even when it is not admitted. */
 export function markAsDoor(method: object): void {
-  doors.add(method);
+  doors.set(method, method);
   Reflect.set(method, OWN_DOOR, true);
 }
 
@@ -38,9 +43,7 @@ function enter(
   self: unknown,
   args: unknown[],
 ): unknown {
-  if (calls.isInside && (admission === "none" || !calls.admitInner())) {
-    return calls.runInner(method, self, args);
-  }
+  if (calls.isInner(admission)) return calls.runInner(method, self, args);
   return calls.run({
     origin: "unknown",
     admission,
@@ -68,7 +71,7 @@ async function answer(
     return await enter(calls, "at once", fetch, self, args);
   } catch (error) {
     if (isAdmitted && !isCommitFailure(error)) throw error;
-    calls.report(error, "fetch", "route");
+    calls.parts.report(error, "fetch", "route");
     return errorResponse(error);
   }
 }
@@ -85,7 +88,7 @@ function wrapMethod(method: Method, key: PropertyKey): Method {
     },
   };
   const { prototype: _, ...properties } = Object.getOwnPropertyDescriptors(method);
-  doors.add(door);
+  doors.set(door, method);
   return Object.defineProperties(door, properties);
 }
 
@@ -134,7 +137,7 @@ function intercept(
   const isClass = Object.getOwnPropertyDescriptor(fn, "prototype")?.writable === false;
   if (isClass || doors.has(fn)) return fn;
   const door = new Proxy(fn, { apply });
-  doors.add(door);
+  doors.set(door, fn);
   return door;
 }
 

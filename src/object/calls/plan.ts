@@ -31,8 +31,8 @@ export interface CallPlan<T = unknown> {
   readonly repeatable?: boolean;
   /** Its result goes out as it is, so streams, functions and RpcTargets in it are followed. */
   readonly handsOut?: boolean;
-  /** Gives the result without `work`, if that takes no user code and no commit. */
-  readonly shortcut?: (() => { value: T } | undefined) | undefined;
+  /** Gives the result without `work`, if that is a field which equals storage. */
+  readStored?(): { value: T } | undefined;
 }
 
 export type Outcome = { value: unknown } | { error: unknown };

@@ -16,29 +16,31 @@ import { type ReceiptLimits, ReceiptList } from "./receipt-list.js";
 /** A call under a key. With no outcome, part of it was saved and its end was not. */
 interface Receipt {
   at: number;
+  /** The fingerprint of the call. Stored data has it under this name. */
   print: string;
   outcome?: Packed | { error: WireError };
 }
 
-/** A call under a key that has not ended. */
+/** A call under a key, from its admission to its reply: the two rows of the receipt that it makes. */
 export interface Claim {
   readonly key: string;
   readonly receipt: Receipt;
   readonly isPublic: boolean;
   /** The key of the row that lists it by age. */
   readonly listKey: string;
-  /** Whether storage has its receipt, with no outcome yet. */
+  /** Whether storage has the receipt, with no outcome yet. */
   marked: boolean;
 }
 
 /** Makes calls under a key take effect once. */
 export class Receipts implements Plugin {
+  /** Until a call's last commit, a write that may hold its changes also stores that it has begun. */
+  readonly running = new Map<Claim, Call>();
   readonly #store: Store;
   readonly #limits: ReceiptLimits;
   readonly #lists = new Map<string, ReceiptList>();
   /** For each key in use: resolves when that use ends. */
-  readonly #locks = new Map<string, Promise<unknown>>();
-  readonly #running = new Map<Claim, Call>();
+  readonly #locks = new Map<string, PromiseWithResolvers<void>>();
 
   constructor(store: Store, limits: ReceiptLimits) {
     this.#store = store;
@@ -49,26 +51,27 @@ export class Receipts implements Plugin {
     return this.#locks.has(key);
   }
 
-  /** Waits until no other use of the key is under way. Call the result when this one has ended. */
-  async lock({ key }: ReceiptRequest): Promise<() => void> {
-    while (this.#locks.has(key)) await this.#locks.get(key);
-    const { promise, resolve } = Promise.withResolvers<void>();
-    this.#locks.set(key, promise);
-    return () => {
-      this.#locks.delete(key);
-      resolve();
-    };
+  /** Waits until no other use of the key is under way. Call `unlock` when this one has ended. */
+  async lock({ key }: ReceiptRequest): Promise<void> {
+    while (this.#locks.has(key)) await this.#locks.get(key)?.promise;
+    this.#locks.set(key, Promise.withResolvers());
   }
 
-  /** The result of an earlier call under the key, or else this call's print. Throws what it threw. */
-  async recall(request: ReceiptRequest): Promise<{ value: unknown } | { print: string }> {
+  unlock(key: string): void {
+    this.#locks.get(key)?.resolve();
+    this.#locks.delete(key);
+  }
+
+  /** The result of an earlier call under the key, or else this call's fingerprint. Throws what it threw. */
+  async recall(request: ReceiptRequest): Promise<{ value: unknown } | { fingerprint: string }> {
     const { key, list, step } = request;
     // Only `$once` has keys that two different calls could share.
-    const print = list === "once" ? await fingerprint(step) : "";
+    const own = list === "once" ? await fingerprint(step) : "";
     const receipt = await this.#store.storage.get<Receipt>(RECEIPTS + key);
-    if (!receipt || Date.now() - receipt.at > this.#limitsOf(request).maxAgeMs) return { print };
+    if (!receipt || Date.now() - receipt.at > this.#limitsOf(request).maxAgeMs)
+      return { fingerprint: own };
     const call = request.publicForMs ? `The call of ${step[1]}` : `The call under the key ${key}`;
-    if (receipt.print !== print) {
+    if (receipt.print !== own) {
       throw fault("KEY_REUSED", `The key ${key} was already used for a different call.`);
     }
     if (!receipt.outcome) {
@@ -90,33 +93,23 @@ export class Receipts implements Plugin {
   }
 
   /** Makes room for one more receipt. */
-  async claim(request: ReceiptRequest, print: string): Promise<Claim> {
+  async claim(request: ReceiptRequest, fingerprint: string): Promise<Claim> {
     const { key, list: name, publicForMs } = request;
     const list =
       this.#lists.get(name) ??
       new ReceiptList(this.#store, RECEIPT_LISTS[name], this.#limitsOf(request));
     this.#lists.set(name, list);
     const listKey = await list.nextKey();
-    const receipt = { at: Date.now(), print };
+    const receipt = { at: Date.now(), print: fingerprint };
     return { key, listKey, receipt, isPublic: publicForMs !== undefined, marked: false };
   }
 
-  /** From here on, a write that may hold the call's changes also stores that it has begun. */
-  begin(claim: Claim, call: Call): void {
-    this.#running.set(claim, call);
-  }
-
-  /** The call's last commit is next, and `keep` follows it with no wait. */
-  ending(claim: Claim): void {
-    this.#running.delete(claim);
-  }
-
-  /** Stores the outcome. Returns a promise if it first has to ask whether storage is lost. */
+  /** Stores the outcome, with no wait after the last commit. A promise asks whether storage is lost. */
   keep(claim: Claim, call: Call, outcome: Outcome): Promise<void> | undefined {
     const isUntouched = !call.maybeSaved && !claim.marked;
     const error = "error" in outcome ? outcome.error : undefined;
     // All its changes were undone by another's fault, so a repeat may as well run.
-    if (isUntouched && call.lost && Object(error).code === "OUTCOME_UNKNOWN") return undefined;
+    if (isUntouched && call.failure && Object(error).code === "OUTCOME_UNKNOWN") return undefined;
     if (!this.#store.mayBeLost(error)) return void this.#writeOutcome(claim, outcome);
     // An error of the platform's is no outcome, but what was saved must not be saved twice.
     if (!isUntouched) this.#write(claim);
@@ -140,14 +133,14 @@ export class Receipts implements Plugin {
   }
 
   written(): void {
-    for (const [claim, call] of this.#running) {
+    for (const [claim, call] of this.running) {
       if (call.maybeSaved && !claim.marked) this.#write(claim);
     }
   }
 
   cleared(): void {
     for (const list of this.#lists.values()) list.cleared();
-    for (const claim of this.#running.keys()) this.#write(claim);
+    for (const claim of this.running.keys()) this.#write(claim);
   }
 
   #write(claim: Claim): void {

@@ -3,7 +3,8 @@ import * as platform from "cloudflare:workers";
 /** Older runtimes have none, and importing it by name would keep a Worker from starting there. */
 const tracing: Tracing | undefined = Reflect.get(platform, "tracing");
 
-/** Runs `work` in a span of Cloudflare's own tracing, where the RPC itself shows only as `__hyper`. */
-export function inSpan<T>(className: string, member: string, work: () => T): T {
-  return tracing?.enterSpan ? tracing.enterSpan(`${className}.${member}`, work) : work();
+/** Cloudflare's own tracing, unless it can tell that a span would not be recorded. Asking costs far less than one. */
+export function activeTracing(): Tracing | undefined {
+  if (!tracing?.getActiveSpan) return tracing?.enterSpan && tracing;
+  return tracing.getActiveSpan()?.isTraced ? tracing : undefined;
 }

@@ -4,64 +4,70 @@ import { checkKey } from "../../storage/layout.js";
 import { decoding } from "../../values/classes.js";
 import { isObject } from "../../values/kinds.js";
 import { unpack } from "../../values/pack.js";
-import type { Loader } from "../start/loading.js";
-import type { Members } from "../start/members.js";
-import { type BatchHost, checkBatch, runBatch } from "./batch.js";
-import type { Calls } from "./calls.js";
-import { envelopeOf, type Sender, withDisposer } from "./envelopes.js";
-import { Generated } from "./generators.js";
-import { checkStep } from "./operations.js";
-import { type CallPlan, isThenable } from "./plan.js";
-import { inSpan } from "./spans.js";
-
-export interface TypedHost extends BatchHost {
-  readonly calls: Calls;
-  readonly members: Members;
-  readonly loader: Loader;
-}
+import type { Call } from "../commit/running.js";
+import { plainReply } from "../older/first-release.js";
+import { checkBatch, runBatch } from "./batch.js";
+import type { DoorHost } from "./calls.js";
+import { envelopeOf } from "./envelopes.js";
+import { checkStep, perform, readStored } from "./operations.js";
+import { type CallPlan, isThenable, type ReceiptRequest } from "./plan.js";
+import { activeTracing } from "./spans.js";
 
 const NO_EXTRAS: Extras = {};
 
-/** Answers `__hyper`. With `extras` the answer is an envelope; without, the value or a throw. */
-export async function serve(host: TypedHost, step: Step, extras?: Extras): Promise<unknown> {
+/**
+ * Answers `__hyper`. With `extras` the answer is an envelope; without, the value or a throw. It is
+ * a promise only if something has to wait.
+ */
+export function serve(host: DoorHost, step: Step, extras?: Extras): unknown {
   if (step[0] === "hello") return true;
   try {
     if (step[0] === "packed") [step, extras] = unpacked(step, extras);
-    const plan = planOf(host, step, extras ?? NO_EXTRAS);
-    const result = inSpan(host.members.className, memberOf(step), () => host.calls.run(plan));
+    const plan = new TypedCall(host, step, extras ?? NO_EXTRAS);
+    // In a trace, the RPC itself shows only as `__hyper`.
+    const tracing = activeTracing();
+    const result = tracing
+      ? tracing.enterSpan(`${host.members.className}.${memberOf(step)}`, () => host.calls.run(plan))
+      : host.calls.run(plan);
+    return Object(result) === result ? reply(host, step, extras, result) : result;
+  } catch (error) {
+    return fail(host, step, extras, error);
+  }
+}
+
+async function reply(
+  host: DoorHost,
+  step: Step,
+  extras: Extras | undefined,
+  result: unknown,
+): Promise<unknown> {
+  try {
     const value = isThenable(result) ? await result : result;
     if (Object(value) !== value) return value;
-    if (extras?.current) return envelopeOf(value as object, senderOf(host, memberOf(step)));
-    if (value instanceof Generated) {
-      await value.close();
-      throw fault("UNSENDABLE", `${step[1]} is a generator, which only a typed stub can read.`);
-    }
-    return extras ? withDisposer({ value }, value as object) : value;
+    if (extras?.current) return envelopeOf(value as object, host, memberOf(step));
+    return await plainReply(value as object, step[1], extras !== undefined);
   } catch (error) {
-    if (extras) host.calls.report(error, memberOf(step), "stub");
-    // The platform holds back results until writes are durable, but not exceptions.
-    await host.commits.durable();
-    if (!extras) throw error;
-    const wire = toWire(error, true);
-    return (await host.store.isLost(error)) ? { error: wire, lost: true } : { error: wire };
+    return await fail(host, step, extras, error);
   }
+}
+
+async function fail(
+  { report, commits, store }: DoorHost,
+  step: Step,
+  extras: Extras | undefined,
+  error: unknown,
+): Promise<unknown> {
+  if (extras) report(error, memberOf(step), "stub");
+  // The platform holds back results until writes are durable, but not exceptions.
+  await commits.durable();
+  if (!extras) throw error;
+  const wire = toWire(error, true);
+  return (await store.isLost(error)) ? { error: wire, lost: true } : { error: wire };
 }
 
 function memberOf([op, key]: Step): string {
   if (op === "batch" || op === "init") return `$${op}`;
   return op === "storage" ? `$storage.${String(key)}` : String(key);
-}
-
-function senderOf({ loader, calls }: TypedHost, member: string): Sender {
-  return {
-    member,
-    isStored(value) {
-      return loader.fields.isStoredValue(value);
-    },
-    report(error) {
-      calls.report(error, member, "stub");
-    },
-  };
 }
 
 function unpacked([, tag, value]: Step, extras: Extras | undefined): [Step, Extras] {
@@ -70,36 +76,41 @@ function unpacked([, tag, value]: Step, extras: Extras | undefined): [Step, Extr
   return [step as Step, { ...extras, ...(init !== undefined && { init: init as [unknown] }) }];
 }
 
-function planOf(host: TypedHost, step: Step, extras: Extras): CallPlan {
-  const [op, key, args] = step;
-  const { once, unique, init } = extras;
-  if (!isObject(extras) || (init !== undefined && !Array.isArray(init))) {
-    throw fault("BAD_REQUEST", "The fourth argument of __hyper is for the typed stub alone");
+/** The plan of a typed call. It is a class so that a call makes no closure for it. */
+class TypedCall implements CallPlan {
+  readonly origin = "outside";
+  readonly admission = "in order";
+  readonly handsOut = true;
+  readonly init: Extras["init"];
+  readonly receipt: ReceiptRequest | undefined;
+  readonly #host: DoorHost;
+  readonly #step: Step;
+
+  constructor(host: DoorHost, step: Step, extras: Extras) {
+    const op = step[0];
+    const { once, unique, init } = extras;
+    if (!isObject(extras) || (init !== undefined && !Array.isArray(init))) {
+      throw fault("BAD_REQUEST", "The fourth argument of __hyper is for the typed stub alone");
+    }
+    if (op === "batch") checkBatch(step[1], step[2]);
+    else if (op !== "init") checkStep(step);
+    if (once !== undefined) checkKey("The key of $once", once);
+    const hasReceipt = once !== undefined && op !== "init" && !stepsOf(step).every(onlyReads);
+    this.receipt = hasReceipt ? { key: once, list: unique ? "retry" : "once", step } : undefined;
+    this.init = init;
+    this.#host = host;
+    this.#step = step;
   }
-  if (op === "batch") checkBatch(key, args);
-  else if (op !== "init") checkStep(step);
-  if (once !== undefined) checkKey("The key of $once", once);
 
-  const { operations } = host;
-  const steps = stepsOf(step);
-  const hasReceipt = once !== undefined && op !== "init" && !steps.every(onlyReads);
-  return {
-    origin: "outside",
-    admission: "in order",
-    work(call) {
-      if (op === "batch") return runBatch(host, call, key, steps);
-      return op === "init" ? null : promiseOf(operations.perform(step));
-    },
-    init,
-    receipt: hasReceipt ? { key: once, list: unique ? "retry" : "once", step } : undefined,
-    handsOut: true,
-    shortcut() {
-      return op === "get" ? operations.readStored(key) : undefined;
-    },
-  };
-}
+  readStored(): { value: unknown } | undefined {
+    return this.#step[0] === "get" ? readStored(this.#host, this.#step[1]) : undefined;
+  }
 
-/** A getter may give any thenable, and the call must wait for it. */
-function promiseOf(result: unknown): unknown {
-  return isThenable(result) ? Promise.resolve(result) : result;
+  work(call: Call): unknown {
+    const step = this.#step;
+    if (step[0] === "batch") return runBatch(this.#host, call, step[1], stepsOf(step));
+    const result = step[0] === "init" ? null : perform(this.#host, step);
+    // A getter may give any thenable, and the call must wait for it.
+    return isThenable(result) ? Promise.resolve(result) : result;
+  }
 }

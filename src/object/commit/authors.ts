@@ -1,94 +1,85 @@
 import type { Field } from "../../state/fields/field.js";
-import { copy, equalsCopy } from "../../values/kinds.js";
+import { equalsCopy } from "../../values/kinds.js";
+import { outlineOf } from "../../values/outline.js";
 import type { Call, Running } from "./running.js";
 
-/** Why the unsaved changes cannot be stored. */
-export interface Flaw {
-  readonly error: unknown;
-  readonly field: Field | undefined;
-}
-
-/** The calls that may have made some changes. */
-export interface Authorship {
-  readonly calls: readonly Call[];
-  /** They are known from what was on the stack, and are not just the calls that were running. */
-  readonly known: boolean;
-}
-
-/** The unsaved changes of one moment, kept so as to tell them from later ones. */
-export interface Note extends Authorship {
-  readonly time: number;
-  readonly copies: ReadonlyMap<Field, unknown>;
-  readonly flaw: Flaw | undefined;
-  /** It was taken part way through a burst, so later changes may belong with these. */
-  readonly isPartial: boolean;
+/** Unsaved changes that must be stored together or undone together. */
+export interface ChangeSet {
+  /** Each field with an outline of its contents, to tell later changes from these. */
+  readonly fields: ReadonlyMap<Field, unknown>;
+  /** The calls that may have made them. */
+  readonly authors: readonly Call[];
+  /** They were all made while their call was on the stack. */
+  readonly isCertain: boolean;
+  /** Set when a commit first meets a value in them that it cannot store. */
+  refused?: { field: Field; suspects: readonly Call[]; isCertain: boolean } | undefined;
 }
 
 /**
- * Knows which calls may have made the changes that are not stored yet. A waiting call can wake and
- * change a value that it holds with no sign, so the answer is every running call, unless the changes
- * were all made while one call was on the stack.
+ * Knows which calls may have made the changes that are not stored yet.
+ *
+ * A waiting call can wake and change a value that it holds, with no sign. So a change may be any
+ * running call's, unless it was made while one call was on the stack, before its first `await`.
+ * Mostly each commit stores all there is, and nothing is noted here. When changes must stay unsaved
+ * while other calls run, they are noted as sets, so that one call's can be stored without another's.
  */
 export class Authors {
+  sets: readonly ChangeSet[] = [];
+  /** The call that opened the transaction that is open, if that is known. No other runs in it. */
+  transactionOpener: Call | undefined;
   readonly #running: Running;
-  /** The authors of what was already unsaved when the call on the stack began. */
-  #inherited: readonly Call[] = [];
-  #note: Note | undefined;
 
   constructor(running: Running) {
     this.#running = running;
   }
 
-  get note(): Note | undefined {
-    return this.#note;
-  }
-
-  /** Memory equals storage. */
-  markClean(): void {
-    this.#note = undefined;
-    if (this.#inherited.length > 0) this.#inherited = [];
-  }
-
-  /** A call is about to begin on top of changes by these. */
-  inherit(calls: readonly Call[]): void {
-    this.#inherited = calls;
-  }
-
-  /** The authors of the changes to the fields that `changed` lists. */
-  of(changed: () => readonly Field[]): Authorship {
+  /** A set, with no fields yet, for what has changed since the last commit or `note`. */
+  newest(asker?: Call): ChangeSet {
     const { current, waiting } = this.#running;
-    if (current) return { calls: [...this.#inherited, current], known: true };
-    const note = this.#note;
-    const isAll =
-      note && this.#isIntact(note) && changed().every((field) => note.copies.has(field));
-    return isAll ? note : { calls: [...waiting], known: false };
+    const known = this.transactionOpener ?? (current?.origin === "object" ? undefined : current);
+    const others = [...waiting].filter((call) => !known || call.start >= known.start);
+    const authors = new Set([known, ...others, current, asker].filter((call) => !!call));
+    return { fields: new Map(), authors: [...authors], isCertain: current !== undefined };
   }
 
-  /** Whether nothing has changed, or even looked at, the fields of the note since. */
-  #isIntact({ copies, time }: Note): boolean {
-    return [...copies].every(
-      ([field, copied]) => field.usedAt <= time && equalsCopy(field.contents(), copied),
-    );
+  /** Brings the sets up to date, given all the fields that differ from storage. */
+  note(changed: readonly Field[], asker?: Call): void {
+    const fresh = new Set(changed);
+    for (const [field, outline] of this.sets.flatMap((set) => [...set.fields])) {
+      if (equalsCopy(outlineOf(field.contents()), outline)) fresh.delete(field);
+      else fresh.add(field);
+    }
+    if (fresh.size === 0) return;
+    const outlines = [...fresh].map((field) => [field, outlineOf(field.contents())] as const);
+    const newest = { ...this.newest(asker), fields: new Map(outlines) };
+    const { current } = this.#running;
+    // New changes stand apart from a set only if their call is known, and never looked at its fields.
+    const isJoined = ({ authors, fields }: ChangeSet): boolean =>
+      current?.origin !== "outside" ||
+      authors.includes(current) ||
+      [...fields.keys()].some((field) => fresh.has(field) || field.usedAt >= current.start);
+    this.join([...this.sets.filter(isJoined), newest]);
   }
 
-  /** The note of a flaw whose changes were made before all others and apart from them. */
-  get separateFlaw(): (Note & { flaw: Flaw }) | undefined {
-    const note = this.#note;
-    return note?.flaw && !note.isPartial && this.#isIntact(note)
-      ? { ...note, flaw: note.flaw }
-      : undefined;
+  except(sets: readonly ChangeSet[]): ChangeSet[] {
+    return this.sets.filter((set) => !sets.includes(set));
   }
 
-  /** Notes who made the changes so far. A flaw that stands apart keeps its earlier note. */
-  takeNote(changed: readonly Field[], flaw: Flaw | undefined, isPartial: boolean): void {
-    if (this.separateFlaw) return;
-    const { calls, known } = this.of(() => changed);
-    const copies = new Map(changed.map((field) => [field, copy(field.contents())]));
-    this.#note = { calls, known, copies, flaw, isPartial, time: this.#running.now };
-    this.#running.advance();
+  /** Puts one set in the place of these. */
+  join(sets: readonly ChangeSet[]): ChangeSet {
+    const joined: ChangeSet = {
+      fields: new Map(sets.flatMap((set) => [...set.fields])),
+      authors: [...new Set(sets.flatMap((set) => set.authors))],
+      isCertain: sets.every((set) => set.isCertain),
+      refused: sets.find((set) => set.refused)?.refused,
+    };
+    this.sets = [...this.except(sets), joined];
+    return joined;
   }
 
-  dropNote(): void {
-    this.#note = undefined;
+  /** The authors, and any call that one of them may be a part of: raw RPC looks like an inner call. */
+  withParents({ authors }: ChangeSet): readonly Call[] {
+    const areApart = authors.every((call) => call.origin === "outside" || call.isPart);
+    return areApart ? authors : [...new Set([...authors, ...this.#running.waiting])];
   }
 }

@@ -1,293 +1,258 @@
 import type { Field } from "../../state/fields/field.js";
-import type { Fields } from "../../state/fields/fields.js";
-import { type Store, Write } from "../../storage/store.js";
+import { type Fields, refusedField } from "../../state/fields/fields.js";
+import type { Store } from "../../storage/store.js";
 import type { Plugin } from "../plugin.js";
-import { Authors, type Authorship, type Flaw, type Note } from "./authors.js";
-import { type Asker, failAuthors, failOthers } from "./blame.js";
-import type { Bursts } from "./bursts.js";
-import { markCommitFailure } from "./failures.js";
-import { watchFlaw } from "./lone-flaw.js";
-import type { Call, Running } from "./running.js";
+import type { Loader } from "../start/loading.js";
+import type { Report } from "../start/options.js";
+import { Authors, type ChangeSet } from "./authors.js";
+import { Bursts } from "./bursts.js";
+import { HeldEntries } from "./held-entries.js";
+import { Listeners } from "./listeners.js";
+import { factsOf, failCalls, markCommitFailure, outcomeUnknown, type Refusal } from "./refusals.js";
+import { type Call, Running } from "./running.js";
+import { judge } from "./verdict.js";
 
 export interface CommitHost {
+  readonly ctx: DurableObjectState;
   readonly store: Store;
-  readonly running: Running;
-  readonly bursts: Bursts;
   readonly plugins: readonly Plugin[];
-  /** The fields, unless nothing has used them yet or the object cannot work. */
-  fields(): Fields | undefined;
-  /** Throws if the changes are not allowed. Returns whether they are to be stored yet. */
-  check(fields: Fields): boolean;
-  /** A commit inside one of the library's transactions failed, which is that transaction's alone. */
-  failTransaction(error: unknown): void;
-  /** A commit failed, and no call will say why. */
-  report(error: unknown): void;
+  readonly loader: Loader;
+  /** These two are built on commits, so their own types cannot be imported here. */
+  readonly lifecycle: { readonly broken: unknown; mayStore(fields: Fields): boolean };
+  readonly persistHook?:
+    | { beforeCommit(fromOutside: false): void; afterCommit(): void }
+    | undefined;
+  readonly report: Report;
 }
 
-/** Writes an object's changes, fails their authors if that cannot be done, and tells plug-ins. */
+/**
+ * Who needs to know that a commit has stored its changes: a call, which is given a `failure` if it
+ * has not; the code that is running, which is thrown at; or nobody, as when that code only waits.
+ */
+type Asker = Call | "code" | "nobody";
+
+interface CommitOptions {
+  /** Write even inside a transaction, which otherwise commits once, at its end. */
+  readonly inTransaction?: boolean;
+  /** Undo what cannot be stored yet, rather than keep it in memory. */
+  readonly leaveNothing?: boolean;
+  /** Write nothing, but note whose the changes are while that is still known. */
+  readonly onlyNote?: boolean;
+}
+
+/** A stream that holds this many entries puts off one commit, and so on in proportion. */
+const ENTRIES_PER_DELAY = 200;
+
+const NONE: readonly never[] = [];
+
+/** Stores an object's changes. There are three ways to ask: `now`, `soon` and `beforeMessage`. */
 export class Commits {
+  readonly running: Running = new Running();
+  readonly entries: HeldEntries = new HeldEntries(this.running);
+  readonly authors: Authors = new Authors(this.running);
+  readonly bursts: Bursts;
+  readonly listeners: Listeners;
   readonly #host: CommitHost;
-  readonly #authors: Authors;
-  /** Fields written since plug-ins last heard of a commit. */
-  readonly #unannounced = new Set<string>();
-  #userWrote = false;
-  #userWrites = 0;
+  #holdsMessages = false;
+  /** How many bursts in a row have gone without their commit. */
+  #delayed = 0;
 
   constructor(host: CommitHost) {
     this.#host = host;
-    this.#authors = new Authors(host.running);
+    this.listeners = new Listeners(host.plugins, host.store.undo, this.running);
+    this.bursts = new Bursts(
+      () => this.#commitBurst(),
+      () => this.#burstEnded(),
+    );
   }
 
-  get hasUserWrites(): boolean {
-    return this.#userWrote;
+  /** The fields, unless nothing has used them yet or the object cannot work. */
+  get #fields(): Fields | undefined {
+    return this.#host.lifecycle.broken ? undefined : this.#host.loader.fieldsInUse;
   }
 
-  /** Grows whenever user code may have written SQL or a key of its own. */
-  get userWrites(): number {
-    return this.#userWrites;
+  /** Stores all that has changed. What cannot be stored is kept or undone, as `judge` decides. */
+  now(asker: Asker, options?: CommitOptions): void {
+    const { undo, watcher } = this.#host.store;
+    const fields = this.#fields;
+    const isLeftToTransaction = asker === "nobody" ? undo.isOpen : undo.innermost("library");
+    if (!fields || watcher || (isLeftToTransaction && !options?.inTransaction)) return;
+    const call = asker === "code" ? this.#askingCode() : asker === "nobody" ? undefined : asker;
+    if (!options?.onlyNote) this.bursts.commitIsDue = false;
+
+    // Each round stores everything, or takes one set of changes out of the way of the rest.
+    let kept: readonly ChangeSet[] = NONE;
+    do {
+      const refusal = this.#write(fields, call, kept, options?.onlyNote);
+      if (!refusal) break;
+      if (this.#keepOrUndo(fields, refusal, call, options)) kept = [...kept, refusal.changes];
+    } while (this.authors.sets.length > kept.length);
+
+    if (!options?.onlyNote) this.listeners.announce(kept.length === 0);
+    if (asker === "code" && call?.failure) throw call.failure.error;
   }
 
-  /** `flush`, unless a transaction will commit at its end. */
-  commit(): void {
-    if (!this.#host.store.transaction) this.flush();
-  }
-
-  /** Writes all changes. If that fails, memory goes back, their authors fail, and this throws. */
-  flush(write?: Write): void {
-    if (this.#host.store.watcher) return;
-    const { current } = this.#host.running;
-    const lostBefore = current?.lost;
-    // Code that cannot be told from the authors must not go on as if its changes were stored.
-    const asker: Asker = current && !lostBefore ? current : { lost: undefined };
-    this.#commitFor(asker, asker === current, write);
-    if (asker.lost) throw asker.lost.error;
-  }
-
-  /** Commits, unless that would fail. */
-  commitIfPossible(): void {
-    const fields = this.#host.fields();
-    if (fields) this.#tryToWrite(fields);
-  }
-
-  /** `flush` at the start of a transaction, which comes later than `opener`, if known, asked for it. */
-  flushBeforeTransaction(opener: Call | undefined): void {
-    const { store, running } = this.#host;
-    if (opener && running.waiting.size > 1 && !store.inAnyTransaction) {
-      this.#authors.inherit(this.commitAtWait());
-      const note = this.#authors.separateFlaw;
-      if (note && !note.calls.includes(opener)) this.#undoAlone(note);
-      running.cover(() => this.flush(), opener);
-    } else this.flush();
-  }
-
-  /** The commit at the end of a call. If that loses the call's changes, it sets `call.lost`. */
-  commitAtEnd(call: Call): void {
-    if (!this.#host.store.transaction) this.#commitFor(call, true);
+  /** Has a commit follow before the object's code next waits, unless one comes sooner. */
+  soon(): void {
+    this.bursts.commitIsDue = true;
+    this.bursts.markActive();
   }
 
   /**
-   * The commit when the object's code waits. A waiting call may yet replace a value that cannot be
-   * stored, so such changes stay in memory, all of them, until some call ends. Returns the calls
-   * that may have changes left.
+   * Keeps outgoing messages in until the next commit is durable. The platform lets a message out as
+   * soon as the writes before it are, so this makes one, which that commit then joins.
    */
-  commitAtWait(): readonly Call[] {
-    const { store, running } = this.#host;
-    // A transaction of either kind commits at its end, so that its writes stay together.
-    if (store.inAnyTransaction) return [...running.waiting];
-    const fields = this.#host.fields();
-    const flaw = fields && this.#tryToWrite(fields);
-    if (!flaw) return [];
-    if (!flaw.field || running.waiting.size === 0) {
-      this.#undo(fields, flaw, undefined);
-      return [];
+  readonly beforeMessage = (): void => {
+    const { undo, backend } = this.#host.store;
+    if (this.#holdsMessages || undo.isOpen) return;
+    this.#holdsMessages = true;
+    if (!this.running.current) this.bursts.markActive();
+    backend.holdMessages();
+  };
+
+  /** State was used, and may have changed. Returns the time on the clock of calls. */
+  readonly markUsed = (): number => {
+    if (!this.running.isEntered) this.soon();
+    return this.running.now;
+  };
+
+  /** User code wrote SQL, a key or the alarm, so the fields' changes so far must be saved with that. */
+  markUserWrite(): void {
+    this.#host.store.watcher?.refuseWrite();
+    this.#markSaved([this.authors.newest()]);
+    this.listeners.markUserWrite();
+    this.soon();
+  }
+
+  /** Code after an `await` may be a part of any call, so it stands as one of its own. */
+  #askingCode(): Call {
+    const { current } = this.running;
+    return current && !current.failure ? current : this.running.newCall("inner");
+  }
+
+  #write(
+    fields: Fields,
+    asker: Call | undefined,
+    kept: readonly ChangeSet[],
+    onlyNote = false,
+  ): Refusal | undefined {
+    const { authors, listeners } = this;
+    const { waiting, current } = this.running;
+    let isNoted = authors.sets.length > 0;
+    for (const call of waiting) {
+      isNoted ||= call.wasUndone || (onlyNote && call.repeatable && call !== current);
     }
-    const changed = fields.changed();
-    this.#authors.takeNote(changed, flaw, false);
-    return this.#authors.of(() => changed).calls;
-  }
-
-  /** Before a call begins: stores what waiting calls have changed, so that it cannot harm them. */
-  beforeCall(call: Call): void {
-    const { running, bursts } = this.#host;
-    if (running.current) return;
-    if (call.origin === "object") this.#authors.inherit([...running.waiting]);
-    else if (running.waiting.size > 0 || (call.repeatable && bursts.commitIsDue)) {
-      this.#authors.inherit(this.commitAtWait());
-    } else this.#authors.markClean();
-  }
-
-  /**
-   * At a call's first `await`, while others wait. From here on its changes cannot be told from
-   * theirs, so they are noted if that will matter: to a commit that fails, or to a receipt.
-   */
-  noteChanges(): void {
-    const fields = this.#host.fields();
-    if (!fields || this.#host.store.inAnyTransaction) return;
+    let names: readonly string[] = NONE;
     try {
-      fields.prepare(new Write());
-      if (this.#anyRepeatable()) this.#authors.takeNote(fields.changed(), undefined, true);
+      if (isNoted) authors.note(fields.changed(), asker);
+      for (const set of isNoted ? authors.except(kept) : NONE) {
+        const calls = authors.withParents(set);
+        if (!calls.some((call) => call.wasUndone)) continue;
+        const changes = authors.join([set, { ...set, authors: calls }]);
+        return { error: outcomeUnknown(), changes, isLate: true };
+      }
+      if (this.#host.lifecycle.mayStore(fields)) {
+        if (onlyNote) fields.check(fieldsOf(kept));
+        else names = fields.commit(undefined, fieldsOf(kept));
+      }
     } catch (error) {
-      const flaw = { error, field: fields.flawed };
-      if (flaw.field) this.#authors.takeNote(fields.changed(), flaw, true);
-      else this.#undo(fields, flaw, undefined);
-      this.#host.bursts.commitSoon();
+      listeners.written(NONE);
+      const field = refusedField(error);
+      if (field) authors.note(fields.changed(), asker);
+      const rest = authors.except(kept);
+      const changes =
+        rest.find((set) => field && set.fields.has(field)) ??
+        authors.join([...rest, authors.newest(asker)]);
+      return { error, changes, field };
     }
-  }
-
-  /** `isKnown`: the asker is a call, which is among the authors if it has made any change. */
-  #commitFor(asker: Asker, isKnown: boolean, write?: Write): void {
-    const fields = this.#host.fields();
-    let flaw = fields && this.#tryToWrite(fields, write);
-    if (!fields || !flaw) return;
-    const note = isKnown && !this.#host.store.transaction && this.#authors.separateFlaw;
-    if (note && !note.calls.includes(asker as Call)) {
-      if (fields.changed().every((field) => note.copies.has(field))) return;
-      this.#undoAlone(note);
-      flaw = this.#tryToWrite(fields);
-    }
-    if (flaw) this.#undo(fields, flaw, asker);
-  }
-
-  /** Takes back another call's changes, which stand in the way and can go back alone. */
-  #undoAlone(note: Note & { flaw: Flaw }): void {
-    for (const field of note.copies.keys()) field.rollBack();
-    this.#authors.markClean();
-    this.#blame(note.flaw, note, undefined, false);
-  }
-
-  #tryToWrite(fields: Fields, write?: Write): Flaw | undefined {
-    const host = this.#host;
-    host.bursts.markCommitted();
-    let names: readonly string[] = [];
-    try {
-      fields.flawed = undefined;
-      if (host.check(fields)) names = fields.commit(write);
-    } catch (error) {
-      this.#tellWritten([]);
-      return { error, field: fields.flawed };
-    }
-    if (names.length > 0) {
-      this.#markSaved(() => names.flatMap((name) => fields.find(name) ?? []));
-      for (const name of names) this.#unannounced.add(name);
-    }
-    this.#authors.markClean();
-    this.#tellWritten(names);
-    this.announce();
+    if (onlyNote) return undefined;
+    if (names.length > 0 && waiting.size > 0) {
+      this.#markSaved(isNoted ? authors.except(kept) : [authors.newest(asker)]);
+    } else if (names.length > 0 && current) current.maybeSaved = true;
+    authors.sets = kept;
+    listeners.written(names);
     return undefined;
   }
 
-  /** Takes memory back to the last commit. */
-  #undo(fields: Fields, flaw: Flaw, asker: Asker | undefined): void {
-    const { store, running } = this.#host;
-    if (store.transaction) {
-      this.#host.failTransaction(markCommitFailure(flaw.error));
-      fields.rollBack();
-      throw flaw.error;
-    }
-    const earlier = this.#authors.note;
-    // Looking for changes again would meet any other kind of flaw a second time.
-    if (!flaw.field) this.#authors.dropNote();
-    let authors = this.#authors.of(() => fields.changed());
-    const wasUsed = !flaw.field || flaw.field.usedAt >= running.burstStart;
-    const maySpareOthers =
-      asker && wasUsed && !authors.known && !earlier?.flaw && authors.calls.length > 1;
-    const undidOnlyFlaw = maySpareOthers ? watchFlaw(fields, flaw.field) : undefined;
-    fields.rollBack();
-    // An asker that is no call is part of one of those that are running, which must still fail.
-    if (undidOnlyFlaw?.() && authors.calls.includes(asker as Call)) {
-      authors = { calls: [], known: false };
-    }
-    if (flaw.field && earlier?.flaw?.field === flaw.field) {
-      // A flaw that was noted belongs to the authors of that note, whoever loses changes with it.
-      const isAuthor =
-        earlier.calls.includes(asker as Call) || (!running.current && authors.calls.length <= 1);
-      this.#blame(flaw, earlier, isAuthor ? asker : undefined, false);
-      failOthers([...authors.calls, asker]);
-    } else this.#blame(flaw, authors, asker, wasUsed);
-    this.#authors.markClean();
-    this.announce();
+  #markSaved(sets: readonly ChangeSet[]): void {
+    for (const set of sets)
+      for (const call of this.authors.withParents(set)) call.maybeSaved = true;
   }
 
-  #blame(flaw: Flaw, authors: Authorship, asker: Asker | undefined, isFresh: boolean): void {
-    if (!failAuthors({ flaw, authors, asker, isFresh })) this.#host.report(flaw.error);
-  }
-
-  #anyRepeatable(): boolean {
-    const { waiting, current } = this.#host.running;
-    for (const call of waiting)
-      if (call !== current && call.repeatable && !call.maybeSaved) return true;
+  /** Carries out the verdict on a refusal. Returns whether its changes stay in memory. */
+  #keepOrUndo(fields: Fields, refusal: Refusal, asker?: Call, options?: CommitOptions): boolean {
+    const { ctx, store } = this.#host;
+    const { error, changes, field } = refusal;
+    const transaction = store.undo.innermost("library");
+    const facts = {
+      ...factsOf(refusal, this.running, asker),
+      mustLeaveNothing: options?.leaveNothing === true,
+      inTransaction: transaction !== undefined,
+    };
+    const verdict = judge(facts);
+    if (verdict.action === "reset") ctx.abort(UNDONE_CALL_WENT_ON);
+    if (verdict.action === "keep") {
+      if (field && !facts.suspects) {
+        changes.refused = { field, suspects: facts.callers, isCertain: changes.isCertain };
+      }
+      return true;
+    }
+    this.authors.sets = this.authors.except([changes]);
+    fields.rollBack(fieldsOf(this.authors.sets));
+    if (verdict.action !== "undo") {
+      if (transaction) transaction.failure ??= { error };
+      throw markCommitFailure(error);
+    }
+    failCalls(verdict, refusal, facts);
+    if (verdict.atFault.length === 0 && !refusal.isLate) this.#host.report(error, "", "commit");
     return false;
-  }
-
-  /** Tells the repeatable calls whose changes a write may have held. */
-  #markSaved(written: () => readonly Field[]): void {
-    const { current, waiting } = this.#host.running;
-    if (current) current.maybeSaved = true;
-    if (!this.#anyRepeatable()) return;
-    const { calls } = this.#authors.of(written);
-    const areApart = calls.every((call) => call.origin === "outside");
-    for (const call of areApart ? calls : waiting) call.maybeSaved = true;
-  }
-
-  /** User code wrote to storage, so the fields' changes so far must be saved with that write. */
-  userWrote(): void {
-    const { running, bursts, store } = this.#host;
-    store.watcher?.refuseWrite();
-    this.#userWrites++;
-    const { current, waiting } = running;
-    if (current) current.maybeSaved = true;
-    if (current?.origin !== "outside") for (const call of waiting) call.maybeSaved = true;
-    this.#userWrote = true;
-    bursts.commitSoon();
-  }
-
-  #tellWritten(names: readonly string[]): void {
-    if (names.length === 0 && !this.#userWrote) return;
-    this.#userWrote = false;
-    this.#tell((plugin) => plugin.written?.(names));
-  }
-
-  /** Storage was emptied or read anew, and these fields may have changed with it. */
-  cleared(names: readonly string[]): void {
-    this.#authors.markClean();
-    for (const name of names) this.#unannounced.add(name);
-    this.#tell((plugin) => plugin.cleared?.());
-    this.announce();
-  }
-
-  /**
-   * Tells plug-ins what is committed, once no transaction can take it back. `isClean`: nothing has
-   * run since the last commit.
-   */
-  announce(isClean = true): void {
-    const { store, plugins, bursts } = this.#host;
-    if (store.inAnyTransaction) return;
-    if (this.#unannounced.size > 0) {
-      const names = [...this.#unannounced];
-      this.#unannounced.clear();
-      this.#tell((plugin) => plugin.committed?.(names));
-    }
-    if (!plugins.some((plugin) => plugin.settled)) return;
-    if (isClean || this.#isClean()) this.#tell((plugin) => plugin.settled?.());
-    else bursts.commitSoon();
-  }
-
-  #isClean(): boolean {
-    try {
-      return this.#host.fields()?.changed().length === 0;
-    } catch {
-      return false;
-    }
-  }
-
-  #tell(tell: (plugin: Plugin) => void): void {
-    const { running, plugins } = this.#host;
-    if (plugins.length > 0) running.cover(() => plugins.forEach(tell));
   }
 
   /** Resolves when what was written is durable. Inside a transaction, nothing is until it ends. */
   async durable(): Promise<void> {
     const { store } = this.#host;
-    if (!store.inAnyTransaction) await store.storage.sync();
+    if (!store.undo.isOpen) await store.storage.sync();
   }
+
+  /**
+   * A call has ended with no `await`, and nothing of it can follow in a microtask but code that will
+   * ask for its own commit. So it needs no burst, unless that code could hold a HyperMap's entry.
+   */
+  markEndedAtOnce(): void {
+    if (this.bursts.isActive || this.#fields?.entriesInMemory) this.bursts.markActive();
+    else {
+      this.#holdsMessages = false;
+      this.running.markBurstEnded();
+    }
+  }
+
+  /** A stream that reads its way through a HyperMap must not compare all that it read at each chunk. */
+  #commitBurst(): void {
+    const onlyRead = !this.#holdsMessages && !this.listeners.hasUserWrites;
+    const entries = this.entries.streamRan && onlyRead ? this.#fields?.entriesInMemory : 0;
+    if (++this.#delayed * ENTRIES_PER_DELAY <= (entries ?? 0)) return;
+    this.#delayed = 0;
+    // While a call waits, the hook is left to its end.
+    const hook = this.running.waiting.size === 0 ? this.#host.persistHook : undefined;
+    hook?.beforeCommit(false);
+    this.now("nobody");
+    hook?.afterCommit();
+  }
+
+  #burstEnded(): void {
+    const { running, entries } = this;
+    const isPutOff = this.#delayed > 0 && entries.streamRan;
+    this.#holdsMessages = false;
+    entries.markBurstEnded();
+    running.markBurstEnded();
+    if (isPutOff || this.#host.store.undo.isOpen) return;
+    this.#fields?.release(running.waiting.values().next().value?.start);
+  }
+}
+
+const UNDONE_CALL_WENT_ON =
+  "A call went on after a failed commit had undone its changes, and its later ones cannot be told from other calls'. The object was reset so as to store none of them.";
+
+function fieldsOf(sets: readonly ChangeSet[]): ReadonlySet<Field> | undefined {
+  return sets.length > 0 ? new Set(sets.flatMap((set) => [...set.fields.keys()])) : undefined;
 }

@@ -8,6 +8,8 @@ import type { Call, Running } from "./running.js";
 /** Arguments with more objects than this are taken to hold any entry. */
 const MOST_OBJECTS = 10_000;
 
+const PASSIVE: ReadonlySet<string> = new Set(["stream", "inner"]);
+
 /** What the running calls may hold, worked out once for a pass over many entries. */
 interface Holdings {
   /** An entry that was used at or after this time may be held by a call. */
@@ -23,14 +25,17 @@ interface Holdings {
  * holds only those of the call that returned it, and those that its own code may have read.
  */
 export class HeldEntries implements EntryKeeper {
+  openStreams = 0;
+  /** A stream was asked for a chunk in this burst, or gave one. */
+  streamRan = false;
+  /** A call from outside ended in this burst. */
+  callEnded = false;
   readonly #running: Running;
   readonly #handed = new WeakMap<Call, Set<unknown> | undefined>();
   /** Entries used in this burst by no known call, while a stream is open. */
-  #unclaimed: EntryUse[] = [];
+  readonly #unclaimed: EntryUse[] = [];
   /** Those that were used just as a stream was asked for a chunk, or gave one. */
   readonly #surelyStreams = new WeakSet<EntryUse>();
-  #callEnded = false;
-  #streamRan = false;
   #holdings: Holdings | undefined;
   #holdingsAt = -1;
 
@@ -45,34 +50,17 @@ export class HeldEntries implements EntryKeeper {
   markUsed(entry: EntryUse): void {
     const running = this.#running;
     entry.lastUsed = running.now;
-    if (running.openStreams > 0 && running.current?.origin !== "outside")
-      this.#unclaimed.push(entry);
-  }
-
-  markCallEnded(): void {
-    this.#callEnded = true;
-  }
-
-  markStreamRan(): void {
-    this.#streamRan = true;
-  }
-
-  get streamRan(): boolean {
-    return this.#streamRan;
+    if (this.openStreams > 0 && running.current?.origin !== "outside") this.#unclaimed.push(entry);
   }
 
   /** A burst in which a call ended, with no sign of a stream, was that call's. */
   markBurstEnded(): void {
-    if (this.#unclaimed.length > 0) {
-      if (this.#streamRan || !this.#callEnded) {
-        for (const entry of this.#unclaimed) {
-          entry.usedByStream = entry.lastUsed;
-          if (this.#streamRan) this.#surelyStreams.add(entry);
-        }
-      }
-      this.#unclaimed = [];
+    for (const entry of this.streamRan || !this.callEnded ? this.#unclaimed : []) {
+      entry.usedByStream = entry.lastUsed;
+      if (this.streamRan) this.#surelyStreams.add(entry);
     }
-    this.#callEnded = this.#streamRan = false;
+    this.#unclaimed.length = 0;
+    this.callEnded = this.streamRan = false;
   }
 
   isHeld(entry: EntryUse): boolean {
@@ -86,7 +74,7 @@ export class HeldEntries implements EntryKeeper {
     return entry.lastUsed < (newest?.start ?? burstStart) && !this.#isHanded(entry);
   }
 
-  isPrecious(entry: EntryUse): boolean {
+  isSurelyHeld(entry: EntryUse): boolean {
     if (this.#surelyStreams.has(entry) && this.#isHeldByStream(entry)) return true;
     return this.#now().streams.some((stream) => isFromParent(entry, stream));
   }
@@ -96,7 +84,7 @@ export class HeldEntries implements EntryKeeper {
     if (entry.snapshot && this.#isHeldByStream(entry)) seal(entry.snapshot, 0);
     for (const call of this.#running.waiting) {
       if (call.origin === "stream" || call.start > entry.lastUsed) continue;
-      call.lost ??= {
+      call.failure ??= {
         error: fault(
           "OUTCOME_UNKNOWN",
           `More than ${LIMITS.trackedBytes} bytes of one HyperMap were read while this call ran, so later changes to the entries that it held may not be stored. Let long calls end sooner.`,
@@ -139,8 +127,6 @@ export class HeldEntries implements EntryKeeper {
 function isFromParent({ firstUsed, lastUsed }: EntryUse, stream: Call): boolean {
   return firstUsed < stream.start && lastUsed >= stream.parentStart;
 }
-
-const PASSIVE: ReadonlySet<string> = new Set(["stream", "inner"]);
 
 /** The objects in `args` at any depth, or undefined if they could hide more, as a closure can. */
 function objectsIn(args: readonly unknown[]): Set<unknown> | undefined {

@@ -17,6 +17,8 @@ export type Origin = "outside" | "unknown" | "object" | "inner" | "stream";
 /** A call that has started and not ended. Times are on the clock of `Running`. */
 export interface Call {
   readonly origin: Origin;
+  /** It is known to work for another call, and has no caller of its own to answer. */
+  readonly isPart: boolean;
   readonly start: number;
   /** When the call that may have handed it references started. */
   readonly parentStart: number;
@@ -25,12 +27,12 @@ export interface Call {
   readonly args: readonly unknown[];
   /** It can run again after a crash, but only while none of it is saved. */
   readonly repeatable: boolean;
-  /** The transaction that it started in. */
-  within: Promise<boolean> | undefined;
   /** Some of its changes may be in storage. Kept up only for a call that is repeatable. */
   maybeSaved: boolean;
   /** Why it must fail when it ends, whatever it returns. */
-  lost: Failure | undefined;
+  failure: Failure | undefined;
+  /** Its changes were undone behind its back, so those that it goes on to make must not be stored. */
+  wasUndone: boolean;
 }
 
 /** Without an end to guessing, calls that keep overlapping would hold every entry for ever. */
@@ -40,71 +42,46 @@ const NO_ARGS: readonly unknown[] = [];
 
 /** The calls that are running in one object, and a clock that orders them. */
 export class Running {
-  readonly #waiting = new Set<Call>();
-  #clock = 0;
-  #burstStart = 0;
-  #streams = 0;
-  #depth = 0;
-  #current: Call | undefined;
-
-  get now(): number {
-    return this.#clock;
-  }
-
-  get burstStart(): number {
-    return this.#burstStart;
-  }
-
   /** The calls that have reached an `await`, oldest first. */
-  get waiting(): ReadonlySet<Call> {
-    return this.#waiting;
-  }
-
-  get openStreams(): number {
-    return this.#streams;
-  }
-
+  readonly waiting: Set<Call> = new Set();
+  now = 0;
+  burstStart = 0;
   /** The outermost call on the stack. After its first `await`, nothing tells which call is running. */
-  get current(): Call | undefined {
-    return this.#current;
-  }
+  current: Call | undefined;
+  #depth = 0;
 
-  /** Whether something on the stack will see to a commit. */
-  get isCovered(): boolean {
+  /** Whether the library is on the stack, and will see to a commit when the user's code returns. */
+  get isEntered(): boolean {
     return this.#depth > 0;
   }
 
-  /** Moves the clock on, so that what follows is later than all before. */
-  advance(): number {
-    return ++this.#clock;
-  }
-
   markBurstEnded(): void {
-    this.#burstStart = this.advance();
+    this.burstStart = ++this.now;
   }
 
-  newCall(origin: Origin, args = NO_ARGS, repeatable = false, parent = this.#current): Call {
-    const start = origin === "inner" ? this.#clock : this.advance();
+  newCall(origin: Origin, args = NO_ARGS, repeatable = false, parent = this.current): Call {
+    const start = origin === "inner" ? this.now : ++this.now;
     const guess = origin === "outside" || parent ? undefined : this.#guessParent(origin);
     const from = origin === "outside" ? undefined : (parent ?? guess);
     const isSpent = guess !== undefined && guess.guesses >= MOST_GUESSES;
     return {
       origin,
+      isPart: origin === "inner" || (origin === "object" && parent !== undefined),
       start,
       parentStart: (isSpent ? guess.start : from?.parentStart) ?? start,
       guesses: isSpent ? 0 : (from?.guesses ?? 0) + (guess ? 1 : 0),
       args,
       repeatable,
-      within: undefined,
       maybeSaved: false,
-      lost: undefined,
+      failure: undefined,
+      wasUndone: false,
     };
   }
 
   /** Of the calls that may be the parent, the one that may hold the oldest references. */
   #guessParent(origin: Origin): Call | undefined {
     let oldest: Call | undefined;
-    for (const call of this.#waiting) {
+    for (const call of this.waiting) {
       // A method is handed references as arguments, and only `waitUntil` in a closure.
       if (call.origin === "stream" && origin !== "object") continue;
       if (!oldest || call.parentStart < oldest.parentStart) oldest = call;
@@ -112,25 +89,26 @@ export class Running {
     return oldest;
   }
 
-  add(call: Call): void {
-    this.#waiting.add(call);
-    if (call.origin === "stream") this.#streams++;
-  }
-
-  remove(call: Call): void {
-    if (this.#waiting.delete(call) && call.origin === "stream") this.#streams--;
-  }
-
-  /** Runs `work` as the synchronous part of `call`, or with no call as the library's own work. */
-  cover<T>(work: () => T, call?: Call): T {
-    const outer = this.#current;
-    this.#current ??= call;
+  /** Puts `call` on the stack, or with none the library's own work. Hand the result to `leave`. */
+  enter(call?: Call): Call | undefined {
+    const outer = this.current;
+    this.current ??= call;
     this.#depth++;
+    return outer;
+  }
+
+  leave(outer: Call | undefined): void {
+    this.#depth--;
+    this.current = outer;
+  }
+
+  /** Runs `work`, whose use of the fields asks for no commit. */
+  withoutCommit<T>(work: () => T): T {
+    const outer = this.enter();
     try {
       return work();
     } finally {
-      this.#depth--;
-      this.#current = outer;
+      this.leave(outer);
     }
   }
 }

@@ -50,7 +50,7 @@ export function changesOf(core: Core): Changes {
       return { part: field.last.part, version: field.last.entries?.version };
     },
     storedNames: () => store.names,
-    userWrites: () => core.commits.userWrites,
+    userWrites: () => core.commits.listeners.userWrites,
     migrated: () => store.meta.migrated,
     watch(watcher, work) {
       store.watcher = watcher;
@@ -69,6 +69,6 @@ export function changesOf(core: Core): Changes {
       loader.fields.rollBack();
       return true;
     },
-    commitSoon: () => core.activity.bursts.commitSoon(),
+    commitSoon: () => core.commits.soon(),
   };
 }

@@ -66,7 +66,7 @@ export function rowsOf({ store, loader, lifecycle, commits }: Core): Rows {
       throw lifecycle.broken?.error ?? fault("BAD_CONFIG", early);
     },
     raiseFormat: () => store.raiseFormat(),
-    inTransaction: () => store.inAnyTransaction,
+    inTransaction: () => store.undo.isOpen,
     durable: () => commits.durable(),
     getAlarm: () => store.storage.getAlarm(),
     async setAlarm(time) {
@@ -84,7 +84,7 @@ export function rawRowsOf(owner: object): RawRows {
   return {
     storage: store.storage,
     sqlite: () => ({ kv: native(ctx.storage.kv), exec: native(store.sql).exec }),
-    writes: () => store.writes + commits.userWrites,
+    writes: () => store.writes + commits.listeners.userWrites,
     wasEmpty() {
       store.noteIfEmpty();
       return store.wasEmpty === true;
@@ -95,7 +95,7 @@ export function rawRowsOf(owner: object): RawRows {
     },
     startEnd: () => lifecycle.busy,
     startError: () => lifecycle.broken?.error,
-    runExclusively: (work) => transactions.alone(work),
+    runExclusively: (work) => transactions.runExclusively(work),
     migrate() {
       const fresh = new Store(ctx);
       fresh.open();
@@ -104,7 +104,7 @@ export function rawRowsOf(owner: object): RawRows {
       migrations.markIfNew();
       migrations.check();
       if (!migrations.any || (object.onCreate && !fresh.names)) return;
-      migrations.run(loader.storedFields({ store: fresh, markAssigned() {} }));
+      while (migrations.run(loader.storedFields({ store: fresh, markAssigned() {} })));
     },
     retire: (reason) => lifecycle.break(restating(reason, REPORTED)),
   };

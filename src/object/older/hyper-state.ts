@@ -1,4 +1,4 @@
-import type { Fields } from "../../state/fields/fields.js";
+import type { Parts } from "../parts.js";
 
 /** The object's DurableObjectState, with what the library knows about its fields. */
 export interface HyperState<Data = Record<string, unknown>> extends DurableObjectState {
@@ -13,27 +13,23 @@ export interface HyperState<Data = Record<string, unknown>> extends DurableObjec
 }
 
 /** Makes `ctx` a HyperState. */
-export function extendState(
-  ctx: DurableObjectState,
-  fields: () => Fields,
-  loaded: Promise<void>,
-): void {
+export function extendState({ ctx, loader, lifecycle, commits }: Parts): void {
   const persisted = new Set<string>();
   const getters = {
     dirty(): Set<string> {
-      const { forced } = fields();
-      for (const { name } of fields().changed()) forced.add(name);
+      const { forced } = loader.fields;
+      for (const { name } of loader.fields.changed()) forced.add(name);
       // The caller may add a name.
-      fields().host.markUsed();
+      commits.markUsed();
       return forced;
     },
     persisted(): Set<string> {
       persisted.clear();
-      for (const name of fields().host.store.names ?? []) persisted.add(name);
+      for (const name of loader.fields.host.store.names ?? []) persisted.add(name);
       return persisted;
     },
-    tempKey: () => fields().host.lastRead,
-    initialized: () => loaded,
+    tempKey: () => loader.fields.host.lastRead,
+    initialized: () => lifecycle.loaded,
   };
   for (const [name, get] of Object.entries(getters)) {
     // Code for the older package assigns these, and has no need to.

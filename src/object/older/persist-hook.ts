@@ -1,42 +1,44 @@
 import type { Fields } from "../../state/fields/fields.js";
+import type { Parts } from "../parts.js";
 import type { Plugin } from "../plugin.js";
-
-export interface PersistHost {
-  /** The fields, unless it is too early for the hook or a transaction is open. */
-  fields(): Fields | undefined;
-  /** Runs the override as a call of its own, and reports what it throws. */
-  persist(): Promise<unknown>;
-}
 
 /** Calls a class's override of `persist` when a call ends with changes. No commit depends on it. */
 export class PersistHook implements Plugin {
-  readonly #host: PersistHost;
+  readonly #host: Parts;
   /** Something was committed without it, as by a transaction. */
   #isDue = false;
   #running = 0;
 
-  constructor(host: PersistHost) {
+  constructor(host: Parts) {
     this.#host = host;
   }
 
-  /**
-   * Starts the override ahead of a commit, if there is cause. While it runs, changes may be its own,
-   * so only a call that is known to come `fromOutside` starts it again, and waits for its end.
-   */
-  around(fromOutside: boolean, commit: () => void): Promise<void> | undefined {
-    const ended = this.#start(fromOutside);
-    commit();
-    if (this.#isDue) this.#start(false);
-    return fromOutside ? ended : undefined;
+  /** The fields, unless it is too early for the hook or a transaction is open. */
+  get #fields(): Fields | undefined {
+    const { loader, lifecycle, store } = this.#host;
+    return loader.isLoaded && lifecycle.isCreated && !store.undo.isOpen ? loader.fields : undefined;
   }
 
-  #start(evenIfRunning: boolean): Promise<void> | undefined {
-    const fields = this.#host.fields();
-    if (!fields || (this.#running > 0 && !evenIfRunning)) return undefined;
+  /**
+   * Starts the override, if there is cause. While it runs, changes may be its own, so only a call
+   * that is known to come `fromOutside` starts it again, and is given its end to wait for.
+   */
+  beforeCommit(fromOutside: boolean): Promise<void> | undefined {
+    const fields = this.#fields;
+    if (!fields || (this.#running > 0 && !fromOutside)) return undefined;
     if (!this.#isDue && !hasChanges(fields)) return undefined;
     this.#isDue = false;
     this.#running++;
-    return this.#host.persist().then(() => void this.#running--);
+    const ended = this.#host
+      .runOwn(() => this.#host.object.persist())
+      .catch((error) => this.#host.report(error, "persist", "commit"))
+      .then(() => void this.#running--);
+    return fromOutside ? ended : undefined;
+  }
+
+  /** A commit may store what is no change, such as a default. */
+  afterCommit(): void {
+    if (this.#isDue) this.beforeCommit(false);
   }
 
   /** The base class's `persist` has run, so the override has had its turn. */
@@ -45,7 +47,7 @@ export class PersistHook implements Plugin {
   }
 
   committed(): void {
-    this.#isDue ||= this.#running === 0 && this.#host.fields()?.anyStored() === true;
+    this.#isDue ||= this.#running === 0 && !!this.#fields && !!this.#host.store.names?.size;
   }
 }
 

@@ -1,26 +1,16 @@
+import { isOwnDoor } from "../calls/method-door.js";
 import { findProperty, HANDLERS } from "./names.js";
 
 /**
  * Tells a tracing tool's copy of one of the library's handlers from a handler of the class's own.
  * Both are put on the object before its constructor's caller is done, but only a copy is assigned
- * after the original was read.
+ * after the original was read. The result says whether the platform's calls reach the library's own.
  */
-export class Handlers {
-  readonly #object: object;
-  readonly #isDoor: (method: unknown) => boolean;
-  readonly #copied = new Set<string>();
-
-  constructor(object: object, isDoor: (method: unknown) => boolean) {
-    this.#object = object;
-    this.#isDoor = isDoor;
-    for (const name of HANDLERS) {
-      const original = findProperty(object, name)?.value;
-      if (isDoor(original)) this.#watch(name, original);
-    }
-  }
-
-  #watch(name: string, original: unknown): void {
-    const [object, copied] = [this.#object, this.#copied];
+export function watchHandlers(object: object): (name: string) => boolean {
+  const copied = new Set<string>();
+  for (const name of HANDLERS) {
+    const original = findProperty(object, name)?.value;
+    if (!isOwnDoor(original)) continue;
     let wasRead = false;
     Object.defineProperty(object, name, {
       configurable: true,
@@ -34,9 +24,5 @@ export class Handlers {
       },
     });
   }
-
-  /** Whether the platform's calls of this handler reach the library's own. */
-  isLibrarys(name: string): boolean {
-    return this.#copied.has(name) || this.#isDoor(Reflect.get(this.#object, name));
-  }
+  return (name) => copied.has(name) || isOwnDoor(Reflect.get(object, name));
 }

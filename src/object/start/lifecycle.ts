@@ -1,12 +1,11 @@
 import { fault, HyperError, toHyperError } from "../../error.js";
+import type { Fields } from "../../state/fields/fields.js";
 import { native } from "../../storage/native.js";
-import { type Store, Write } from "../../storage/store.js";
-import type { Commits } from "../commit/commits.js";
+import { Write } from "../../storage/store.js";
 import type { Failure } from "../commit/running.js";
-import type { Transactions } from "../commit/transactions.js";
-import type { Plugin } from "../plugin.js";
-import type { Loader } from "./loading.js";
-import type { Migrations } from "./migrations.js";
+import type { TransactionHost, Transactions } from "../commit/transactions.js";
+import type { LoaderHost } from "./loading.js";
+import type { Report } from "./options.js";
 
 /** The hooks that the library calls on the user's object. */
 export interface Hooks {
@@ -16,19 +15,14 @@ export interface Hooks {
   onCreate?(input: unknown): unknown;
 }
 
-export interface LifecycleHost {
-  readonly object: Hooks;
-  readonly className: string;
-  readonly ctx: DurableObjectState;
-  readonly store: Store;
-  readonly loader: Loader;
-  readonly migrations: Migrations;
-  readonly commits: Commits;
+export type Instance = Hooks & Record<string, unknown>;
+
+export interface LifecycleHost extends LoaderHost, TransactionHost {
+  readonly object: Instance;
   readonly transactions: Transactions;
-  readonly plugins: readonly Plugin[];
-  report(error: unknown, member: string, via: "start"): void;
-  /** Runs a hook as a call of its own. */
-  runHook(work: () => unknown): Promise<unknown>;
+  readonly report: Report;
+  /** Runs work that the object itself has begun, such as a hook, as a call of its own. */
+  runOwn<T>(work: () => T): Promise<Awaited<T>>;
 }
 
 type Phase =
@@ -53,6 +47,8 @@ export class Lifecycle {
   #busy: PromiseWithResolvers<void> | undefined = Promise.withResolvers();
   /** How many callbacks start-up still waits for, its own included. */
   #callbacks = 1;
+  /** A call creates the object once, or an `onStart` that destroys it would have it go on for ever. */
+  readonly #usedInits = new WeakSet<object>();
 
   constructor(host: LifecycleHost) {
     this.#host = host;
@@ -63,7 +59,7 @@ export class Lifecycle {
     native(host.ctx).blockConcurrencyWhile(async () => {
       await host.loader.load().catch((error) => this.break(asStorageFailure("load", error)));
       loaded.resolve();
-      if (!this.broken) await host.runHook(() => host.object.load()).catch(this.break);
+      if (!this.broken) await host.runOwn(() => host.object.load()).catch(this.break);
       await this.#callbackEnded();
     });
   }
@@ -115,11 +111,11 @@ export class Lifecycle {
   }
 
   async #start(): Promise<void> {
-    const { object, plugins, runHook } = this.#host;
+    const { object, plugins } = this.#host;
     this.#phase = { is: "starting" };
     let next: Phase = { is: "ready" };
     try {
-      await runHook(() => {
+      await this.#host.runOwn(() => {
         for (const plugin of plugins) plugin.start?.();
         return object.onStart?.();
       });
@@ -128,14 +124,15 @@ export class Lifecycle {
       next = { is: "stopped", unreported: { error } };
     }
     if (!this.broken) this.#phase = next;
-    this.#host.commits.announce(false);
+    // A room waits for a commit after start-up to send its state.
+    if (plugins.some((plugin) => plugin.settled)) this.#host.commits.now("nobody");
   }
 
   /** Runs a later part of start-up with all other events kept out. */
-  async #alone(work: () => Promise<void>): Promise<void> {
+  async #runExclusively(work: () => Promise<void>): Promise<void> {
     this.#busy = Promise.withResolvers();
     try {
-      await this.#host.transactions.alone(work);
+      await this.#host.transactions.runExclusively(work);
     } finally {
       this.#endBusy();
     }
@@ -150,11 +147,12 @@ export class Lifecycle {
     if (this.#busy) return this.#busy.promise;
     if (phase.is === "broken") throw phase.error;
     if (!this.isCreated) {
-      if (init) return this.#alone(() => this.#create(init[0]));
-      throw this.notCreated();
+      if (!init || this.#usedInits.has(init)) throw this.notCreated();
+      this.#usedInits.add(init);
+      return this.#runExclusively(() => this.#create(init[0]));
     }
     if (phase.is === "stopped") {
-      if (!phase.unreported) return this.#alone(() => this.#start());
+      if (!phase.unreported) return this.#runExclusively(() => this.#start());
       this.#phase = { is: "stopped" };
       throw phase.unreported.error;
     }
@@ -169,10 +167,22 @@ export class Lifecycle {
     return undefined;
   }
 
+  /** Nothing is stored before creation. What start-up sets waits for it; a later change is refused. */
+  mayStore(fields: Fields): boolean {
+    const { loader, members } = this.#host;
+    if (loader.isLoaded) members.checkFixed();
+    if (this.isCreated) return true;
+    for (const field of fields.changed()) {
+      if (!this.isStarting) throw this.notCreated();
+      field.keepUnstored();
+    }
+    return false;
+  }
+
   notCreated(): HyperError {
     return fault(
       "NOT_CREATED",
-      `This ${this.#host.className} has not been created. Call stub.$init(input) first.`,
+      `This ${this.#host.members.className} has not been created. Call stub.$init(input) first.`,
     );
   }
 
@@ -187,9 +197,11 @@ export class Lifecycle {
         migrations.markNew();
         migrations.run();
         await object.onCreate?.(input);
+        commits.now("code", { inTransaction: true });
+        // An object with no fields needs its proof of creation too.
         const listing = new Write();
-        store.list(listing, new Set(store.names));
-        commits.flush(listing);
+        if (!store.names) store.list(listing, new Set());
+        store.write(listing);
       });
     } catch (error) {
       this.#phase = { is: "stopped" };
@@ -202,24 +214,28 @@ export class Lifecycle {
   /** Deletes all storage and the alarm, and leaves the defaults or no fields in memory. */
   async clear(what: string, withDefaults: boolean): Promise<void> {
     const { object, store, loader, migrations, commits, transactions } = this.#host;
-    transactions.refuseInside(what);
+    store.watcher?.refuseWrite();
+    if (store.undo.isOpen) {
+      throw fault("IN_TRANSACTION", `${what} cannot be undone, so it cannot run in a transaction.`);
+    }
     if (this.broken) throw this.broken.error;
-    if (this.#host.plugins.some((plugin) => plugin.settled)) commits.commitIfPossible();
+    if (this.#host.plugins.some((plugin) => plugin.settled)) commits.now("nobody");
     const names = [...loader.fields.visible().map((field) => field.name), ...loader.defaultNames];
     const { meta } = store;
     const deleted = store.deleteAll();
     migrations.cleared(!object.onCreate);
     loader.fields.clear(withDefaults || object.onCreate !== undefined);
-    commits.cleared(names);
+    commits.authors.sets = [];
+    commits.listeners.cleared(names);
     try {
       await deleted;
     } catch (error) {
       // Any part of the data may be left, so memory starts again from what storage has.
       await transactions
-        .alone(async () => {
+        .runExclusively(async () => {
           await loader.reload();
           store.restoreMeta(meta);
-          commits.cleared(names);
+          commits.listeners.cleared(names);
         })
         .catch((failure) => this.break(asStorageFailure("load", failure)));
       throw asStorageFailure("delete", error);

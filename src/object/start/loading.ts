@@ -3,19 +3,20 @@ import { LIMITS } from "../../limits.js";
 import type { Defaults } from "../../state/fields/defaults.js";
 import { Fields, type Rules } from "../../state/fields/fields.js";
 import type { Host } from "../../state/host.js";
+import type { Store } from "../../storage/store.js";
 import type { Plugin } from "../plugin.js";
 import type { Members } from "./members.js";
-import type { Migrations, OldFields, StoredFields } from "./migrations.js";
+import type { Migrations } from "./migrations.js";
 import { isReserved } from "./names.js";
 import type { Options } from "./options.js";
 
 export interface LoaderHost {
   readonly object: { onCreate?: unknown };
-  readonly state: Host;
+  readonly store: Store;
   readonly members: Members;
   readonly migrations: Migrations;
   readonly plugins: Plugin[];
-  options(): Options;
+  readonly options: Options;
 }
 
 const pluginFields = (plugins: Plugin[]): [name: string, initial: unknown][] =>
@@ -24,11 +25,13 @@ const pluginFields = (plugins: Plugin[]): [name: string, initial: unknown][] =>
 /** Finds an object's fields when its constructor has ended, and gives them what storage has. */
 export class Loader {
   readonly #host: LoaderHost;
+  readonly #state: Host;
   #defaults: Defaults | undefined;
   #fields: Fields | undefined;
   #early: Fields | undefined;
 
-  constructor(host: LoaderHost) {
+  constructor(host: LoaderHost, state: Host) {
+    this.#state = state;
     this.#host = host;
   }
 
@@ -40,9 +43,9 @@ export class Loader {
   get fields(): Fields {
     if (this.#fields) return this.#fields;
     if (!this.#early) {
-      const { store } = this.#host.state;
+      const { store } = this.#host;
       if (store.sqlite) store.open();
-      this.#early = this.storedFields().fields;
+      this.#early = this.storedFields();
     }
     return this.#early;
   }
@@ -54,7 +57,7 @@ export class Loader {
 
   /** The names of the fields that have a default, plug-ins' included. */
   get defaultNames(): string[] {
-    return this.#defaults?.names ?? [];
+    return [...(this.#defaults?.values.keys() ?? [])];
   }
 
   use(plugin: Plugin): void {
@@ -66,17 +69,16 @@ export class Loader {
   }
 
   async load(): Promise<void> {
-    const { object, state, members, migrations, plugins } = this.#host;
-    const { store } = state;
+    const { object, store, members, migrations, plugins } = this.#host;
     const hadKeys = store.sqlite || !migrations.any || (await store.hasKeys());
     await this.#open();
     migrations.check();
     // A class that cannot work must not migrate first.
-    const { transient, frozen } = this.#host.options();
+    const { transient, frozen } = this.#host.options;
     const defaults = members.findDefaults(transient);
     for (const [name, value] of pluginFields(plugins)) defaults.add(name, name, value);
     this.#defaults = defaults;
-    const wrong = frozen.find((name) => !defaults.has(name) || members.isInternal(name));
+    const wrong = frozen.find((name) => !defaults.values.has(name) || members.isInternal(name));
     if (wrong !== undefined) {
       const message = `${members.className}.options.frozen lists "${wrong}", which is not a stored field that has a default.`;
       throw fault("BAD_CONFIG", message);
@@ -98,25 +100,25 @@ export class Loader {
 
   async #open(): Promise<void> {
     await this.#preload();
-    if (this.#host.state.store.open()) await this.#preload();
+    if (this.#host.store.open()) await this.#preload();
   }
 
   #preload(): Promise<void> {
-    const { object, plugins, state } = this.#host;
+    const { object, plugins, store } = this.#host;
     const managed = pluginFields(plugins).map(([name]) => name);
     const names = [...Object.keys(object), ...managed, ...this.defaultNames];
-    return state.store.preload(names.filter((name) => name.length <= LIMITS.keyLength));
+    return store.preload(names.filter((name) => name.length <= LIMITS.keyLength));
   }
 
   #rules(): Rules {
     const { className, isUnstored, isField, isTaken } = this.#host.members;
-    const { pageBytes, frozen } = this.#host.options();
-    return { ...this.#host.state, pageBytes, frozen, className, isUnstored, isField, isTaken };
+    const { pageBytes, frozen } = this.#host.options;
+    return { ...this.#state, pageBytes, frozen, className, isUnstored, isField, isTaken };
   }
 
   /** The stored fields on a holder of their own, with no class and no defaults. */
-  storedFields(other?: Partial<Host>): OldFields {
-    const holder: StoredFields = {};
+  storedFields(other?: Partial<Host>): Fields {
+    const holder = {};
     const rules = {
       ...this.#rules(),
       ...other,
@@ -125,6 +127,6 @@ export class Loader {
       isTaken: (n: string) => n in holder,
     };
     const adopt = this.defaultNames.filter((name) => !isReserved(name));
-    return { fields: new Fields(holder, rules, undefined, adopt), holder };
+    return new Fields(holder, rules, undefined, adopt);
   }
 }

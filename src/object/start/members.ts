@@ -21,7 +21,7 @@ type WrapFunction = (value: AnyFunction, name: string) => unknown;
 /** Tells apart what an object holds: fields, what is never stored, and what is never reachable. */
 export class Members {
   readonly className: string;
-  #transient: readonly string[] = [];
+  transient: readonly string[] = [];
   readonly #object: Instance;
   readonly #handles = new Set<unknown>();
   /** A tracing tool may give a new Proxy of `storage.sql` at each read, so these go by their class. */
@@ -72,10 +72,6 @@ export class Members {
     return this.#handleClasses.has(Object.getPrototypeOf(value));
   }
 
-  isTransient(name: string): boolean {
-    return this.#transient.includes(name);
-  }
-
   isInternal(name: string): boolean {
     return isInternal(name) || this.#internals.has(name);
   }
@@ -95,7 +91,7 @@ export class Members {
     }
     try {
       if (this.#isReserved(name)) throw reserved(this.className, name);
-      if (this.isUnstored(value) || this.isTransient(name)) return false;
+      if (this.isUnstored(value) || this.transient.includes(name)) return false;
       checkKey("A field's name", name);
       return true;
     } catch (error) {
@@ -105,7 +101,7 @@ export class Members {
   };
 
   readonly isTaken = (name: string): boolean =>
-    name in this.#object || this.#isReserved(name) || this.isTransient(name);
+    name in this.#object || this.#isReserved(name) || this.transient.includes(name);
 
   #isReserved(name: string): boolean {
     return isReserved(name) || this.#internals.has(name);
@@ -137,7 +133,7 @@ export class Members {
   /** Reads the fields that the constructor left, with their defaults. */
   findDefaults(transient: readonly string[]): Defaults {
     const object = this.#object;
-    this.#transient = transient;
+    this.transient = transient;
     for (const name of PROPERTIES) {
       if (name in Object.getPrototypeOf(object)) throw reserved(this.className, name);
     }

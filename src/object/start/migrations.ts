@@ -26,12 +26,6 @@ export interface Migration {
   fields?(stored: StoredFields, sql: SqlStorage): void;
 }
 
-/** The fields as storage has them, for migrations to change. */
-export interface OldFields {
-  readonly fields: Fields;
-  readonly holder: StoredFields;
-}
-
 /** Runs a class's migrations on one object. */
 export class Migrations {
   readonly #steps: readonly Migration[];
@@ -127,7 +121,7 @@ export class Migrations {
    * It returns true right after a step that used them, since that step may have left two fields
    * sharing one value: load them afresh, and call it again.
    */
-  run(old?: OldFields): boolean {
+  run(old?: Fields): boolean {
     const store = this.#store;
     const done = this.#done;
     for (const step of this.#steps) {
@@ -135,9 +129,9 @@ export class Migrations {
       if (step.id <= done || !(step.sql || reshapes)) continue;
       const apply = (): void => {
         if (step.sql) this.#sql.exec(step.sql).toArray();
-        const result: unknown = reshapes ? step.fields?.(old.holder, this.#sql) : undefined;
+        const result: unknown = reshapes ? step.fields?.(old.owner, this.#sql) : undefined;
         // A promise or a new record would be dropped without a word.
-        if (Object(result) === result && result !== old?.holder) {
+        if (Object(result) === result && result !== old?.owner) {
           throw new TypeError(
             "fields() must change its argument in place, synchronously, and return nothing",
           );
@@ -145,7 +139,7 @@ export class Migrations {
         const write = new Write();
         store.assign(store, { meta: { ...store.meta, migrated: step.id } });
         write.rows.set(META_KEY, store.meta);
-        if (reshapes) old.fields.commit(write);
+        if (reshapes) old.commit(write);
         else store.write(write);
       };
       try {

@@ -10,6 +10,9 @@ export interface ReportContext {
   readonly via: "stub" | "route" | "room" | "job" | "start" | "commit";
 }
 
+/** Hands an unexpected failure to `options.report`. */
+export type Report = (error: unknown, member: string, via: ReportContext["via"]) => void;
+
 /**
  * A class's `static options`. They merge down the inheritance chain: lists join, and a subclass's
  * other values win.

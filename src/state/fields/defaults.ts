@@ -1,6 +1,7 @@
 import { fault, type HyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import { copy, isObject } from "../../values/kinds.js";
+import { seal } from "../../values/seal.js";
 import { isEqual, restore, type Snapshot, snapshotOf } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
 import { ABSENT } from "../host.js";
@@ -11,35 +12,31 @@ import { ENTRIES, HyperMap } from "../map/hyper-map.js";
  * a constant that other objects share. A write to the default itself would be lost, so it is caught.
  */
 export class Defaults {
-  readonly #values = new Map<string, unknown>();
+  readonly values = new Map<string, unknown>();
   readonly #watched: [label: string, value: unknown, snapshot: Snapshot][] = [];
 
   add(name: string, label: string, value: unknown): void {
-    this.#values.set(name, value);
+    this.values.set(name, value);
     if (value instanceof HyperMap) value[ENTRIES].closed = () => notTheField(label);
     else if (isObject(value)) {
       try {
-        this.#watched.push([label, value, snapshotOf(value, LIMITS.fieldBytes).snapshot]);
+        const { snapshot } = snapshotOf(value, LIMITS.fieldBytes);
+        seal(snapshot);
+        this.#watched.push([label, value, snapshot]);
       } catch (error) {
         throw explain(label, value, error);
       }
     }
   }
 
-  get names(): string[] {
-    return [...this.#values.keys()];
-  }
-
-  has(name: string): boolean {
-    return this.#values.has(name);
-  }
-
-  isMap(name: string): boolean {
-    return this.#values.get(name) instanceof HyperMap;
+  /** A frozen field's default is frozen whole, which leaves nothing in it to compare. */
+  freeze(name: string): void {
+    const watched = this.#watched.find(([, value]) => value === this.values.get(name));
+    if (watched && isEqual(watched[1], watched[2])) seal(watched[2], 0);
   }
 
   copyOf(name: string): unknown {
-    const value = this.#values.get(name);
+    const value = this.values.get(name);
     if (!(value instanceof HyperMap)) return copy(value);
     const entries = value[ENTRIES].entriesInMemory().filter(([, entry]) => entry !== ABSENT);
     return new HyperMap(entries.map(([key, entry]) => [key, copy(entry)]));

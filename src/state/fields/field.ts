@@ -12,7 +12,7 @@ import { Write } from "../../storage/store.js";
 import { decoding } from "../../values/classes.js";
 import { isObject } from "../../values/kinds.js";
 import { unpack } from "../../values/pack.js";
-import { record, snapshotOf } from "../../values/snapshot.js";
+import { record, snapshotOf, type Visit } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
 import { ABSENT, type Host } from "../host.js";
 import { ENTRIES, HyperMap } from "../map/hyper-map.js";
@@ -195,11 +195,11 @@ export class Field {
     this.seal();
   }
 
-  /** What memory holds of it: the value, or of a HyperMap the entries that are in use. */
+  /** Its value, or for a HyperMap the entries that differ from storage. */
   contents(): unknown {
     if (!(this.value instanceof HyperMap)) return this.value;
     const entries = this.value[ENTRIES];
-    return [entries.id, entries.entriesInMemory()];
+    return [entries.id, entries.unsavedEntries()];
   }
 
   /** Whether storage still has a Map where memory has a HyperMap, as after the first read. */
@@ -291,16 +291,26 @@ export class Field {
     return { value, stored: true, entries };
   }
 
-  /** Goes back to the last commit, in place wherever it can. */
-  rollBack(): void {
+  /** Shows `visit` each object of the last commit, and gives each top value beside its stored one. */
+  compareWithStored(visit: Visit): [now: unknown, stored: unknown][] {
+    const { value, part, entries } = this.last;
+    if (part) restorePart(part, visit);
+    const isSameMap = this.value instanceof HyperMap && this.value[ENTRIES] === entries;
+    if (isSameMap) return (entries as LoadedEntries).compareWithStored(visit);
+    // Another HyperMap can be stored, though not as a value inside a field.
+    return [this.value instanceof HyperMap ? [null, value] : [this.value, value]];
+  }
+
+  /** Goes back to the last commit. `putBack` does that for one object, in place wherever it can. */
+  rollBack(putBack: Visit): void {
     const { value, part, entries, stored } = this.last;
     if (entries) {
       (value as HyperMap)[ENTRIES] = entries;
-      entries.rollBack();
+      entries.rollBack(putBack);
     }
     let restored = value;
     try {
-      if (part) [restored] = restorePart(part);
+      if (part) [restored] = restorePart(part, putBack);
     } catch {
       // An instance cannot be built again. Its next use says why, and the other fields go back.
       restored = stored ? UNLOADED : ABSENT;

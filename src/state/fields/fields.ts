@@ -2,21 +2,19 @@ import { fault, type HyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
 import { fieldKey, mapPrefix, PREFIX } from "../../storage/layout.js";
 import { Write } from "../../storage/store.js";
-import { record } from "../../values/snapshot.js";
-import { ABSENT, type Host } from "../host.js";
+import { putBack, record } from "../../values/snapshot.js";
+import { ABSENT } from "../host.js";
 import { HyperMap } from "../map/hyper-map.js";
 import type { LoadedEntries } from "../map/loaded-entries.js";
 import { Defaults } from "./defaults.js";
 import { type Committed, Field, type FieldHost, UNLOADED } from "./field.js";
+import { StaleInstances } from "./stale-instances.js";
 
 /** How the object tells its fields from its other properties. */
-export interface Rules extends Host {
-  readonly className: string;
+export interface Rules extends Omit<FieldHost, "lastRead" | "limits"> {
   readonly pageBytes: number;
   /** The fields whose contents are frozen. */
   readonly frozen: readonly string[];
-  /** Whether a field that holds this value stays out of storage. */
-  isUnstored(value: unknown): boolean;
   /** Whether this own property is a field. Throws for a name that no field may have. */
   isField(name: string): boolean;
   /** Whether something else on the object has this name, so that a stored field cannot. */
@@ -26,30 +24,41 @@ export interface Rules extends Host {
 /** With more pages than this, a field's index could outgrow its own row. */
 const MAX_PAGES = 8192;
 
+const refusedFields = new WeakMap<object, Field>();
+
+/** The field whose value a commit could not store, if that is what `error` says. */
+export function refusedField(error: unknown): Field | undefined {
+  return refusedFields.get(Object(error));
+}
+
+function refusing(field: Field, error: unknown): unknown {
+  refusedFields.set(Object(error), field);
+  return error;
+}
+
 /** The fields of one object, and their commit. */
 export class Fields {
   /** Holds the fields that are not on the object: plug-ins' own, and those whose name is taken. */
   readonly hidden: Record<string, unknown> = Object.create(null);
   /** Names to write at the next commit, changed or not. */
   readonly forced = new Set<string>();
-  readonly host: FieldHost;
-  /** The field that the last `prepare` could not store, if that is why it threw. */
-  flawed: Field | undefined;
+  readonly owner: object;
+  readonly host: FieldHost & Rules;
+  /** The next commit stores defaults, which are no call's changes. */
+  defaultsAreDue = false;
   /** Defaults are stored from the first call after a wake, and after `clear` from the first change. */
   readonly #blank: { until: "call" | "change" | undefined } = { until: "call" };
   readonly #all = new Map<string, Field>();
-  readonly #owner: object;
-  readonly #rules: Rules;
   readonly #defaults: Defaults;
   readonly #limit: number;
-  /** The fields to which the last `prepare` gave new snapshots. */
-  #revised: Field[] = [];
+  /** Fields with new snapshots. Freezing cannot be undone, so it waits until no transaction is open. */
+  readonly #unsealed = new Set<Field>();
+  readonly #stale = new StaleInstances();
 
   /** `adopt` names more keys that are fields if they have a row. */
   constructor(owner: object, rules: Rules, defaults = new Defaults(), adopt: string[] = []) {
     const { store, pageBytes } = rules;
-    this.#owner = owner;
-    this.#rules = rules;
+    this.owner = owner;
     this.#defaults = defaults;
     const limit = Math.min(LIMITS.fieldBytes, pageBytes * MAX_PAGES);
     this.#limit = limit;
@@ -65,25 +74,22 @@ export class Fields {
         },
       }),
     };
-    for (const name of new Set([...defaults.names, ...(store.names ?? []), ...adopt])) {
+    for (const name of new Set([...defaults.values.keys(), ...(store.names ?? []), ...adopt])) {
+      const onOwner = isListed(name) && (defaults.values.has(name) || !rules.isTaken(name));
       if (store.names?.has(name) || store.backend.get(fieldKey(name)) !== undefined) {
-        const field = this.#add(name);
+        const field = this.#add(name, onOwner);
         field.last = { value: UNLOADED, stored: true };
         field.hold(UNLOADED);
-      } else if (defaults.has(name)) this.#startFromDefault(this.#add(name));
+      } else if (defaults.values.has(name)) this.#startFromDefault(this.#add(name, onOwner));
     }
   }
 
-  #add(name: string): Field {
-    const onOwner = isListed(name) && (this.#defaults.has(name) || !this.#rules.isTaken(name));
-    return this.#addTo(onOwner ? this.#owner : this.hidden, name);
-  }
-
-  #addTo(holder: object, name: string): Field {
-    const field = new Field(name, holder, this.host);
-    field.freezes = !isListed(name) || this.#rules.frozen.includes(name);
-    field.wantsMap = this.#defaults.isMap(name);
-    if (field.wantsMap) this.#rules.store.requireSqlite(`${field.label}, a HyperMap,`);
+  #add(name: string, onOwner: boolean): Field {
+    const field = new Field(name, onOwner ? this.owner : this.hidden, this.host);
+    field.freezes = !isListed(name) || this.host.frozen.includes(name);
+    if (field.freezes) this.#defaults.freeze(name);
+    field.wantsMap = this.#defaults.values.get(name) instanceof HyperMap;
+    if (field.wantsMap) this.host.store.requireSqlite(`${field.label}, a HyperMap,`);
     this.#all.set(name, field);
     return field;
   }
@@ -96,37 +102,33 @@ export class Fields {
   /** Finds the fields that were added or deleted since the last look. */
   #discover(): void {
     for (const field of this.#all.values()) field.notice();
-    for (const name of Object.keys(this.#owner)) this.#discoverOne(name);
+    for (const name of Object.keys(this.owner)) this.#discoverOne(name);
   }
 
   #discoverOne(name: string): void {
     const known = this.#all.get(name);
-    if (known?.holder === this.#owner || !this.#rules.isField(name)) return;
-    const field = this.#addTo(this.#owner, name);
+    if (known?.holder === this.owner || !this.host.isField(name)) return;
+    const field = this.#add(name, true);
     if (known) field.last = known.last;
     field.notice();
   }
 
   /** The field under a storage key, even one that is deleted for now. */
   find(name: string): Field | undefined {
-    if (Object.prototype.propertyIsEnumerable.call(this.#owner, name)) this.#discoverOne(name);
+    if (Object.prototype.propertyIsEnumerable.call(this.owner, name)) this.#discoverOne(name);
     const field = this.#all.get(name);
     field?.notice();
     const exists = field && (field.value !== ABSENT || field.last.stored);
-    return exists || this.#defaults.has(name) ? field : undefined;
+    return exists || this.#defaults.values.has(name) ? field : undefined;
   }
 
   /** A field on the object that is loaded and equals storage, so that reading it needs no commit. */
   findClean(name: string): Field | undefined {
     const field = this.#all.get(name);
-    if (field?.holder !== this.#owner || !this.#rules.store.names?.has(name)) return undefined;
+    if (field?.holder !== this.owner || !this.host.store.names?.has(name)) return undefined;
     field.notice();
     field.read();
     return field.isChanged() ? undefined : field;
-  }
-
-  anyStored(): boolean {
-    return [...this.#all.values()].some(({ name, last }) => last.stored && isListed(name));
   }
 
   /** Whether this very value is what some field held at the last commit. */
@@ -138,7 +140,8 @@ export class Fields {
   /** Has the next commit store the defaults. After `clear`, only `always` does. */
   storeDefaults(always = false): void {
     if (always || this.#blank.until === "call") {
-      this.#rules.store.assign(this.#blank, { until: undefined });
+      this.host.store.assign(this.#blank, { until: undefined });
+      this.defaultsAreDue = true;
     }
   }
 
@@ -146,7 +149,7 @@ export class Fields {
   visible(): Field[] {
     this.#discover();
     return [...this.#all.values()].filter(
-      (field) => field.holder === this.#owner && field.isVisible,
+      (field) => field.holder === this.owner && field.isVisible,
     );
   }
 
@@ -165,21 +168,33 @@ export class Fields {
     return false;
   }
 
-  /** Writes all that changed, as one, and returns the names. If it throws, nothing was written. */
-  commit(write = new Write()): string[] {
-    const names = this.prepare(write);
-    this.#rules.store.write(write);
+  /**
+   * Writes all that changed as one, `except` these fields, and returns the names. If it throws,
+   * nothing was written.
+   */
+  commit(write = new Write(), except?: ReadonlySet<Field>): string[] {
+    const { store } = this.host;
+    const names = this.#plan(write, except, this.#unsealed);
+    store.write(write);
+    this.defaultsAreDue = false;
     if (this.forced.size > 0) this.forced.clear();
-    for (const field of this.#revised) field.seal();
+    if (this.#unsealed.size > 0 && !except && !store.undo.isOpen && !this.#blank.until) {
+      for (const field of this.#unsealed) field.seal();
+      this.#unsealed.clear();
+    }
     return names;
   }
 
-  /** The first half of `commit`, which fills `write` and stores nothing. */
-  prepare(write: Write): string[] {
-    const { store } = this.#rules;
-    this.flawed = undefined;
-    this.#revised = [];
+  /** Throws what `commit` would, and stores nothing. */
+  check(except?: ReadonlySet<Field>): void {
+    this.#plan(new Write(), except, new Set());
+  }
+
+  /** Fills `write`, and adds to `revised` the fields that it gives new snapshots. */
+  #plan(write: Write, except: ReadonlySet<Field> | undefined, revised: Set<Field>): string[] {
+    const { store } = this.host;
     this.#defaults.check();
+    this.#stale.check();
     this.#discover();
     if (this.#blank.until && this.forced.size === 0 && this.changed().length === 0) return [];
 
@@ -188,17 +203,22 @@ export class Fields {
     let names: Set<string> | undefined;
     let mapsMoved = false;
     for (const field of this.#all.values()) {
+      if (except?.has(field)) continue;
       const { name } = field;
       const before = write.count;
       const updates = write.updates.length;
       const listed = isListed(name);
-      this.flawed = field;
-      const committed = field.plan(write, listed || field.last.stored || field.isChanged());
-      if (this.forced.has(name) && committed.stored && write.count === before) {
-        field.rewrite(write, committed);
+      let committed: Committed;
+      try {
+        committed = field.plan(write, listed || field.last.stored || field.isChanged());
+        if (this.forced.has(name) && committed.stored && write.count === before) {
+          field.rewrite(write, committed);
+        }
+      } catch (error) {
+        throw refusing(field, error);
       }
       if (write.count > before) written.push(name);
-      if (committed !== field.last || write.updates.length > updates) this.#revised.push(field);
+      if (committed !== field.last || write.updates.length > updates) revised.add(field);
       if (committed !== field.last) next.set(field, committed);
       mapsMoved ||= committed.entries !== field.last.entries;
       if (listed && committed.stored !== (store.names?.has(name) ?? false)) {
@@ -206,7 +226,6 @@ export class Fields {
         if (!names.delete(name)) names.add(name);
       }
     }
-    this.flawed = undefined;
     if (next.size > 0) {
       this.#checkSize(next);
       if (mapsMoved) this.#dropMaps(next, write);
@@ -230,13 +249,11 @@ export class Fields {
     for (const field of this.#all.values()) {
       total += next.has(field) ? (next.get(field)?.part?.size ?? 0) : field.size();
     }
-    if (total <= this.#limit) return;
-    this.flawed = grown;
-    throw tooLarge(grown, this.#limit);
+    if (total > this.#limit) throw refusing(grown, tooLarge(grown, this.#limit));
   }
 
   #checkNames(names: Set<string>): Set<string> {
-    const grew = names.size > (this.#rules.store.names?.size ?? 0);
+    const grew = names.size > (this.host.store.names?.size ?? 0);
     if (!grew || record(names, [], LIMITS.nameBytes) <= LIMITS.nameBytes) return names;
     throw fault(
       "TOO_LARGE",
@@ -250,8 +267,8 @@ export class Fields {
     for (const field of this.#all.values()) {
       const { entries } = next.get(field) ?? field.last;
       if (entries && held.has(entries)) {
-        this.flawed = field;
-        throw fault("UNSTORABLE", `Cannot store ${field.label}: another field has this HyperMap.`);
+        const message = `Cannot store ${field.label}: another field has this HyperMap.`;
+        throw refusing(field, fault("UNSTORABLE", message));
       }
       if (entries) held.add(entries);
     }
@@ -262,15 +279,24 @@ export class Fields {
     }
   }
 
-  /** Takes memory back to the last commit. */
-  rollBack(): void {
+  /** Takes memory back to the last commit, `except` these fields. */
+  rollBack(except?: ReadonlySet<Field>): void {
     this.#abandon();
-    for (const field of this.#all.values()) field.rollBack();
+    for (const field of this.#all.values()) {
+      if (except?.has(field)) continue;
+      field.rollBack((value, kind, items) => {
+        const restored = putBack(value, kind, items);
+        if (kind.isClass && restored !== value) {
+          this.#stale.add(field.label, value, this.host.entries.now());
+        }
+        return restored;
+      });
+    }
   }
 
   /** Finds every field, and gives up the next commit's forced writes. */
   #abandon(): void {
-    for (const name of Object.keys(this.#owner)) {
+    for (const name of Object.keys(this.owner)) {
       try {
         this.#discoverOne(name);
       } catch {
@@ -288,15 +314,16 @@ export class Fields {
       if (entries) entries.closed = () => dropped(field.label);
       field.last = { value: ABSENT, stored: false };
       field.hold(ABSENT);
-      if (!this.#defaults.has(field.name)) this.#all.delete(field.name);
+      if (!this.#defaults.values.has(field.name)) this.#all.delete(field.name);
       else if (withDefaults || !isListed(field.name)) this.#startFromDefault(field);
     }
     this.#blank.until = "change";
   }
 
-  /** Lets go of the HyperMap entries that no call holds. With `idle`, no call is running. */
-  release(idle: boolean): void {
-    for (const field of this.#all.values()) field.last.entries?.release(idle);
+  /** Lets go of what no call holds, given the start of the oldest that is running, if any is. */
+  release(oldestCall: number | undefined): void {
+    this.#stale.release(oldestCall ?? Infinity);
+    for (const field of this.#all.values()) field.last.entries?.release(oldestCall === undefined);
   }
 
   /** How many HyperMap entries a commit has to compare. */
@@ -313,7 +340,7 @@ function isListed(name: string): boolean {
 }
 
 /** What a field that is set from outside takes: a Map fills a HyperMap. */
-export function incoming(field: Field | undefined, value: unknown): unknown {
+export function asFieldValue(field: Field | undefined, value: unknown): unknown {
   return field?.wantsMap && value instanceof Map ? new HyperMap(value) : value;
 }
 

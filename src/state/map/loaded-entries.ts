@@ -13,6 +13,7 @@ import {
   restore,
   type Snapshot,
   snapshotOf,
+  type Visit,
 } from "../../values/snapshot.js";
 import { explain } from "../../values/storable.js";
 import { ABSENT, type EntryUse, type Host } from "../host.js";
@@ -215,7 +216,7 @@ export class LoadedEntries implements KeySource {
    * changes until that is written, so a `write` that is thrown away only asks what has changed.
    */
   plan(write: Write, label: string, whole: boolean): void {
-    const writtenIn = this.host?.store.transaction;
+    const writtenIn = this.host?.store.undo.outermost;
     const changes: WrittenEntry[] = [];
     const unwatched = new Set<Slot>();
     for (const [key, slot] of this.slots) {
@@ -264,13 +265,13 @@ export class LoadedEntries implements KeySource {
   }
 
   /** Goes back to the last commit. */
-  rollBack(): void {
+  rollBack(putBack: Visit): void {
     this.isCleared = false;
     this.#order = undefined;
     for (const [key, slot] of this.slots) {
       try {
         if (slot.existed && !slot.snapshot) this.#drop(key, slot);
-        else slot.value = slot.snapshot ? restore(slot.snapshot)[0] : ABSENT;
+        else slot.value = slot.snapshot ? restore(slot.snapshot, putBack)[0] : ABSENT;
       } catch {
         // An instance cannot be built again. Its next use says why.
         this.#drop(key, slot);
@@ -295,11 +296,11 @@ export class LoadedEntries implements KeySource {
     const oldestFirst = [...this.slots].sort(([, a], [, b]) => a.lastUsed - b.lastUsed);
     const { false: first = [], true: last = [] } = Object.groupBy(
       oldestFirst,
-      ([, slot]) => `${entries.isPrecious(slot)}` as const,
+      ([, slot]) => `${entries.isSurelyHeld(slot)}` as const,
     );
     for (const [key, slot] of [...first, ...last]) {
       if (this.bytes <= BYTES_AFTER_MAKING_ROOM) return;
-      const mayRollBack = slot.writtenIn !== undefined && slot.writtenIn === store.transaction;
+      const mayRollBack = slot.writtenIn !== undefined && slot.writtenIn === store.undo.outermost;
       if (mayRollBack || !entries.canRevoke(slot) || !isClean(slot)) continue;
       entries.revoke(slot);
       this.#drop(key, slot);
@@ -314,6 +315,18 @@ export class LoadedEntries implements KeySource {
   #drop(key: string, slot: Slot): void {
     this.slots.delete(key);
     this.bytes -= slot.weight;
+  }
+
+  /** Shows `visit` each stored object in memory, and gives each entry beside its stored value. */
+  compareWithStored(visit: Visit): [now: unknown, stored: unknown][] {
+    return [...this.slots.values()].map(({ value, existed, snapshot }) => [
+      value,
+      snapshot ? restore(snapshot, visit)[0] : existed ? undefined : ABSENT,
+    ]);
+  }
+
+  unsavedEntries(): [string, unknown][] {
+    return this.entriesInMemory().filter(([key]) => !isClean(this.slots.get(key) as Slot));
   }
 
   /** The entries in memory, with ABSENT for those that are deleted. */

@@ -1,6 +1,6 @@
 import { isObject, type Kind } from "../../values/kinds.js";
 import { canFreeze, type SealedRun, seal } from "../../values/seal.js";
-import { primitiveSize, putBack, restore, type Snapshot } from "../../values/snapshot.js";
+import { primitiveSize, restore, type Snapshot, type Visit } from "../../values/snapshot.js";
 
 // A field's snapshot has the shape of its rows. Parts never change, so a transaction can keep the
 // old ones to go back to. The part under the field's own key has the id 0.
@@ -54,10 +54,11 @@ export function partsById(
   return all;
 }
 
-/** Puts the part's items back as they were, and returns them. */
-export function restorePart(part: Part): unknown[] {
-  if (!isIndex(part)) return restore(part.snapshot);
-  return [putBack(part.value, part.kind, part.parts.flatMap(restorePart))];
+/** Goes through the part's objects with the items that they had, and returns its own. */
+export function restorePart(part: Part, visit: Visit): unknown[] {
+  if (!isIndex(part)) return restore(part.snapshot, visit);
+  const items = part.parts.flatMap((inner) => restorePart(inner, visit));
+  return [visit(part.value, part.kind, items)];
 }
 
 /** Seals the parts that are new, which must equal their values. With `freeze`, freezes all below the top. */

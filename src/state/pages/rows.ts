@@ -42,6 +42,11 @@ export function writeParts(
   top: Part | undefined,
   fresh?: ReadonlySet<Part>,
 ): void {
+  // Most fields are one page, before and after, or have none.
+  if (top ? !isIndex(top) && !isIndex(old) : !old) {
+    if (top && fresh?.has(top)) write.rows.set(fieldKey(name), pageRow(write, top as Page));
+    return;
+  }
   const keyOf = (id: number): string => (id === 0 ? fieldKey(name) : pagePrefix(name) + id);
   const before = partsById(old);
   for (const [id, part] of partsById(top)) {

@@ -279,6 +279,8 @@ describe("work that nobody awaits", () => {
     for (let left = 2000; left > 0 && !done.over; left--) {
       await call(({ users }) => users.get("large").length + users.get("more").length);
     }
+    // The last change has no caller, so only a later call's return vouches that it is durable.
+    await call(() => null);
     expect(await woken(visits)).toBe(4);
   });
 

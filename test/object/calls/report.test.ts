@@ -128,3 +128,15 @@ it("names a span for the class and member of a typed call", async () => {
   await failure(stub.fail());
   expect(spy.mock.calls.map(([name]) => name)).toEqual(["Watched.value", "Watched.fail"]);
 });
+
+it.each([true, false])("makes a span only if the runtime says traced: %s", async (isTraced) => {
+  const { stub } = spawn(Watched);
+  const spy = vi.spyOn(tracing, "enterSpan");
+  Object.assign(tracing, { getActiveSpan: () => ({ isTraced }) });
+  onTestFinished(() => {
+    spy.mockRestore();
+    Reflect.deleteProperty(tracing, "getActiveSpan");
+  });
+  await stub.value;
+  expect(spy).toHaveBeenCalledTimes(Number(isTraced));
+});

@@ -60,7 +60,7 @@ describe.each(BACKENDS)("a call that waits on %s", (backend) => {
   it("is told only that its outcome is unknown, if it may have lost changes", async () => {
     const object = spawnOpen(Table, backend);
     const waiting = await paused(object, () => {});
-    const error = await failure(object.call((self) => io().then(() => spoil(self))));
+    const error = await failure(object.call((self) => io().then(() => spoil(self, self.n++))));
     expect(error.code).toBe("UNSTORABLE");
     const unknown = await failure(waiting.finish());
     expect(unknown.code).toBe("OUTCOME_UNKNOWN");
@@ -103,10 +103,9 @@ describe.each(BACKENDS)("a call that waits on %s", (backend) => {
     expect(await woken((self) => self.n)).toBe(5);
   });
 
-  it("fails alone if another call ends while it holds that", async () => {
+  it("fails alone if it still holds that at its end", async () => {
     const object = spawnOpen(Table, backend);
-    const hold = (self) => void Object.assign(self, { n: 1, pending: link() });
-    const holding = await paused(object, hold, (self) => void (self.pending = undefined));
+    const holding = await paused(object, (self) => Object.assign(self, { n: 1, pending: link() }));
     await object.call((self) => self.other++);
     expect((await failure(holding.finish())).message).toMatch(/Table\.pending/);
     expect(await object.woken()).toMatchObject({ n: 0, other: 1 });

@@ -10,7 +10,7 @@ import { spawn } from "../../support/objects.js";
 const part = fc.record({
   held: fc.boolean(),
   waits: fc.integer({ min: 1, max: 3 }),
-  ending: fc.constantFrom(...Array(12).fill("nothing"), "spoil", "spoil", "throw", "reset"),
+  ending: fc.constantFrom(...Array(12).fill("nothing"), "spoil", "spoil", "lend", "throw", "reset"),
 });
 const call = fc.record({
   way: fc.constantFrom("typed", "raw", "once", "retry", "transaction", "job", "atomic job"),
@@ -42,12 +42,13 @@ class Ledger extends HyperDurable {
     const held = { log: this.log, total: this.total, counts: this.counts };
     for (const [at, { held: useHeld, waits, ending }] of parts.entries()) {
       if (at > 0) await wait(waits);
+      if (parts[at - 1]?.ending === "lend") this.bad = null;
       const { log, total, counts } = useHeld ? held : this;
       const token = `${name}.${at}`;
       log.push(token);
       total.n++;
       if (!useHeld) counts.set(token, (counts.get(token) ?? 0) + 1);
-      if (ending === "spoil") this.bad = new URL("https://example.com");
+      if (ending === "spoil" || ending === "lend") this.bad = new URL("https://example.com");
       if (ending === "throw") throw new HyperError("Own", { code: "OWN" });
       if (ending === "reset" && !didReset.has(token) && didReset.add(token))
         this.ctx.abort("Reset");
@@ -80,7 +81,7 @@ function send({ stub, inside }, name, { way, parts }) {
 function outcomeOf(error) {
   if (error.message === "Own") return "threw";
   if (/Cannot store/.test(error.message)) return "at fault";
-  if (error.durableObjectReset || /Reset|critical section/.test(error.message)) return "unknown";
+  if (error.durableObjectReset || /[Rr]eset|critical section/.test(error.message)) return "unknown";
   return /OUTCOME_UNKNOWN/.test(error.code) || /may have undone/.test(error.message)
     ? "unknown"
     : error;
@@ -131,7 +132,11 @@ it("stores a call that succeeded exactly once, however calls interleave and fail
         const outcome = outcomes[at];
         seen.add(outcome);
         expect(["succeeded", "threw", "at fault", "unknown"]).toContain(outcome);
-        if (outcome === "at fault") expect(parts.map(({ ending }) => ending)).toContain("spoil");
+        if (outcome === "at fault")
+          expect(parts.map(({ ending }) => ending).join()).toMatch(/spoil|lend/);
+
+        // No part is stored without those before it.
+        expect(times).toEqual(times.toSorted((a, b) => b - a));
 
         const isDone = outcome === "succeeded" && !failedJobs.includes(name);
         if (way === "job") {

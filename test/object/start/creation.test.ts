@@ -44,6 +44,22 @@ describe.each(BACKENDS)("onCreate on %s", (backend) => {
     expect([(await rows()).size, seen]).toEqual([0, []]);
   });
 
+  it("creates once for a call, even if onStart destroys the object", async () => {
+    let creations = 0;
+    class Expired extends Open {
+      onCreate() {
+        if (++creations > 5) throw new Error("Created again and again");
+      }
+      async onStart() {
+        await this.destroy();
+      }
+      greet() {}
+    }
+    const { stub } = spawnOpen(Expired, backend);
+    expect(await failure(stub.$init(1).greet())).toMatchObject({ code: "NOT_CREATED" });
+    expect(creations).toBe(1);
+  });
+
   it("runs once under concurrent callers, who keep their order", async () => {
     const { Account, seen } = accountClass();
     const { stub, evict } = spawnOpen(Account, backend);
