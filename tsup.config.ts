@@ -1,7 +1,7 @@
 import { defineConfig } from "tsup";
 import { textImportsForEsbuild } from "./tools/text-imports.js";
 
-const subpaths = ["http", "shards", "schedule", "room", "client", "react", "admin"];
+const subpaths = ["http", "shards", "schedule", "outbox", "room", "client", "react", "admin"];
 
 export default defineConfig({
   entry: {

@@ -98,8 +98,8 @@ export function messageOf(thrown: unknown): string {
 export const NO_ALARM_IN_FACET: RegExp =
   /Facets .*cannot set alarms|alarms are not yet implemented/;
 
-export const SCHEDULER_IN_FACET =
-  "A facet cannot set an alarm, so a Scheduler cannot work there. Keep the jobs in its parent object.";
+export const ALARM_IN_FACET =
+  "A facet cannot set an alarm, so a Scheduler or an Outbox cannot work there. Keep it in the parent object.";
 
 const FLAGS = ["retryable", "overloaded", "remote", "durableObjectReset"] as const;
 

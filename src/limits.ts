@@ -18,6 +18,8 @@ export const LIMITS = Object.freeze({
   mapReadEntries: 10_000,
   /** Steps in one batch. */
   batchSteps: 1000,
-  /** The outcome that a receipt keeps. */
+  /** The outcome that a receipt keeps, and the result that a message's reply carries. */
   receiptBytes: 48 * 1024,
+  /** The senders of messages that an object still knows after `destroy` or `reset`. */
+  sendersAfterReset: 10_000,
 });

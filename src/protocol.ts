@@ -3,10 +3,11 @@ import { HyperError, messageOf, toHyperError } from "./error.js";
 /**
  * What `__hyper` can do. `method` is a `call` that is never taken for a setter, and `hello` does
  * nothing. `packed` has a tag for its key, and `[step, init]` with their instances packed. The first
- * release refuses all three, without running anything.
+ * release refuses all three, without running anything. `deliver` has a sender's id for its key, and
+ * `[delivery]`. The first two releases refuse it likewise.
  */
 export type Operation =
-  "get" | "set" | "call" | "method" | "storage" | "batch" | "init" | "hello" | "packed";
+  "get" | "set" | "call" | "method" | "storage" | "batch" | "init" | "hello" | "packed" | "deliver";
 
 /**
  * The arguments of `__hyper`. `key` names a member or a storage method. For a batch it is
@@ -48,6 +49,36 @@ export interface RemoteItems {
   /** An envelope whose value is the iterator's result. */
   next(): Promise<Envelope>;
   close(): Promise<Envelope>;
+}
+
+/** Some messages from one sender to one receiver, in order. */
+export interface Delivery {
+  /** How many deliveries have led to this one, each sent while the one before was taken in. */
+  depth: number;
+  messages: WireMessage[];
+}
+
+export interface WireMessage {
+  /** Larger than that of each earlier message of its sender's. */
+  number: number;
+  method: string;
+  args: unknown[];
+  init?: [input: unknown];
+  /** Marks the instances in `args` and `init`. */
+  tag?: string;
+  /** The sender wants the result, so the receiver keeps it until the sender has it. */
+  result: boolean;
+}
+
+/** How a message ended: with `error`, or else well, and with its result unless that is nothing. */
+export interface Answer {
+  value?: unknown;
+  tag?: string | undefined;
+  error?: WireError;
+  /** In spite of the error, some of it may have applied. */
+  isInDoubt?: boolean;
+  /** It ended long ago, and how is no longer kept. */
+  isForgotten?: boolean;
 }
 
 /** Ends the message of a user's error that reset the object, since a reset keeps nothing else. */

@@ -10,10 +10,11 @@ import { Commits } from "./commit/commits.js";
 import type { Call } from "./commit/running.js";
 import { Transactions } from "./commit/transactions.js";
 import { guardStorage } from "./commit/user-storage.js";
+import { Inbox } from "./messages/inbox.js";
 import { extendState } from "./older/hyper-state.js";
 import { PersistHook } from "./older/persist-hook.js";
 import type { Plugin } from "./plugin.js";
-import { watchHandlers } from "./start/handlers.js";
+import { Handlers } from "./start/handlers.js";
 import { type Hooks, type Instance, Lifecycle } from "./start/lifecycle.js";
 import { Loader } from "./start/loading.js";
 import { Members } from "./start/members.js";
@@ -38,7 +39,7 @@ export class Core {
   readonly plugins: Plugin[] = [];
   readonly store: Store;
   readonly report: Report;
-  readonly isLibraryHandler: (name: string) => boolean;
+  readonly handlers: Handlers;
   readonly members: Members;
   readonly migrations: Migrations;
   readonly loader: Loader;
@@ -49,15 +50,16 @@ export class Core {
   readonly persistHook: PersistHook | undefined;
   #options: Options | undefined;
   #receipts: Receipts | undefined;
+  #inbox: Inbox | undefined;
 
   constructor(object: Hooks, ctx: DurableObjectState, env: unknown, overridesPersist: boolean) {
     this.object = object as Instance;
     this.ctx = ctx;
     this.store = new Store(ctx);
     this.report = reporterOf(object.constructor);
-    this.isLibraryHandler = watchHandlers(object);
+    this.handlers = new Handlers(object);
     this.members = new Members(object, ctx, env, (fn, name) =>
-      this.isLibraryHandler(name) ? fn : wrapOwnFunction(fn as never, name, this.calls),
+      this.handlers.isLibrarys(name) ? fn : wrapOwnFunction(fn as never, name, this.calls),
     );
     this.migrations = new Migrations(object.constructor, this.store, ctx.storage.sql);
     // While a part is constructed, it may use only those above it.
@@ -87,6 +89,11 @@ export class Core {
       this.plugins.push(this.#receipts);
     }
     return this.#receipts;
+  }
+
+  get inbox(): Inbox {
+    this.#inbox ??= new Inbox(this);
+    return this.#inbox;
   }
 
   runOwn<T>(work: () => T): Promise<Awaited<T>> {

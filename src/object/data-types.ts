@@ -89,5 +89,12 @@ export type FieldName<T> = Exclude<MemberName<T>, MethodName<T>>;
 export type Portable<V> =
   IsAny<V> extends true ? V : V extends HyperMap<infer K, infer Entry> ? Map<K, Entry> : V;
 
+/**
+ * Inside a class, a plug-in's owner has the open type `this`, on which no conditional type
+ * resolves. Inferring `T` backwards through this mapping gives the members as a closed type.
+ * A class with private members fits no mapping, so `object` lets it pass.
+ */
+export type Mirror<T> = { [K in keyof T]: T[K] } | object;
+
 /** What `toObject` gives. */
 export type DataOf<T> = { [K in FieldName<T>]: Portable<T[K]> };

@@ -1,3 +1,4 @@
+import { markAsDoor } from "./calls/method-door.js";
 import { coreOf } from "./core.js";
 import { type Calls, callsOf } from "./extension/calls.js";
 import { type Changes, changesOf } from "./extension/changes.js";
@@ -8,14 +9,16 @@ import type { Options } from "./start/options.js";
 // This file and extension/ are all that a subpath may use of an object. They are not public API.
 
 export { Generated, isAsyncGenerator } from "./calls/generators.js";
-export { markAsDoor } from "./calls/method-door.js";
 export { type CallPlan, isThenable, whenDone } from "./calls/plan.js";
 export { isCommitFailure } from "./commit/refusals.js";
-export type { AnyFunction, MethodName } from "./data-types.js";
+export type { AnyFunction, MethodName, Mirror, Portable } from "./data-types.js";
 export type { HANDLE, HIDDEN, Plugin } from "./plugin.js";
 export { errorResponse, type HyperRouter, route } from "./router.js";
 export { defineHidden, type Internal } from "./start/names.js";
 export type { HyperOptions } from "./start/options.js";
+export { markAsDoor };
+
+export type AlarmHandler = (info?: AlarmInvocationInfo) => unknown;
 
 /** One object, as a subpath sees it: what it is, its members, and the three ways to use it. */
 export interface Extension {
@@ -34,6 +37,8 @@ export interface Extension {
   method(name: string): ((...args: unknown[]) => unknown) | undefined;
   /** Whether the platform's alarm reaches the library, and not an `alarm()` of the class's own. */
   libraryGetsAlarm(): boolean;
+  /** Has the platform's alarm reach `handler`. Gives the class's own, if it has one. */
+  takeAlarm(handler: AlarmHandler): AlarmHandler | undefined;
 }
 
 /** The way into `owner`, or undefined if it does not extend HyperDurable. */
@@ -56,6 +61,13 @@ export function extend(owner: unknown): Extension | undefined {
       const member = members.isInternal(name) ? undefined : Reflect.get(object as object, name);
       return typeof member === "function" && !members.isHandle(member) ? member : undefined;
     },
-    libraryGetsAlarm: () => core.isLibraryHandler("alarm"),
+    libraryGetsAlarm: () => core.handlers.isLibrarys("alarm"),
+    takeAlarm(handler) {
+      const own = Reflect.get(object, "alarm") as AlarmHandler;
+      const isOwn = !core.handlers.isLibrarys("alarm") || plugins.some((one) => one.hasOwnAlarm);
+      markAsDoor(handler);
+      core.handlers.install("alarm", handler);
+      return isOwn ? (info) => own.call(object, info) : undefined;
+    },
   };
 }

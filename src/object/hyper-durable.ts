@@ -31,7 +31,7 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
   declare router: HyperRouter;
 
   static {
-    // A Scheduler makes a call of each job, and must hear the alarm even if the object cannot start.
+    // It does nothing, so it needs no call, and the mark tells it from an override.
     markAsDoor(HyperDurable.prototype.alarm);
   }
 
@@ -125,10 +125,6 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
     return route(this.router, request, coreOf(this).report);
   }
 
-  /** Runs the jobs of a Scheduler. A class with no Scheduler may override it. */
-  override alarm(info?: AlarmInvocationInfo): void | Promise<void> {
-    return coreOf(this)
-      .plugins.find((plugin) => plugin.alarm)
-      ?.alarm?.(info);
-  }
+  /** Override it for an alarm of your own. Jobs and messages share the platform's alarm with it. */
+  override alarm(_info?: AlarmInvocationInfo): void | Promise<void> {}
 }

@@ -22,10 +22,23 @@ export interface Plugin {
   committed?(names: readonly string[]): void;
   /** Memory equals storage, for good. It follows every commit, one that wrote nothing too. */
   settled?(): void;
+  /**
+   * All is written, though a transaction may yet take it back. Returns true if it has changed its
+   * own fields to match, which then join that write.
+   */
+  derive?(): boolean;
+  /** `destroy` or `reset` is about to empty storage. The result is called in that same write. */
+  clearing?(withDefaults: boolean): () => void;
   /** `destroy` or `reset` has emptied storage and the alarm. */
   cleared?(): void;
-  /** Takes over the alarm, which the user then may not set. */
-  alarm?(info?: AlarmInvocationInfo): Promise<void>;
+  /** It keeps the platform's alarm. The user's storage calls go to `own`, or with none are refused. */
+  readonly alarm?: {
+    readonly own:
+      | { get(): Promise<number | null>; set(time: number | Date | null): void }
+      | undefined;
+  };
+  /** The library's `alarm()` runs code of the class's own. */
+  readonly hasOwnAlarm?: boolean;
 }
 
 /** Type only: on a class, the names of members that its stub's type leaves out. */

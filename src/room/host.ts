@@ -58,6 +58,10 @@ export class Host implements Plugin, EntranceHost {
     this.core.use(this);
   }
 
+  get hasOwnAlarm(): boolean {
+    return typeof Reflect.get(this.core.object, "onAlarm") === "function";
+  }
+
   get name(): string {
     const { core } = this;
     const { id } = core.ctx;

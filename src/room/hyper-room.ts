@@ -178,12 +178,10 @@ export class HyperRoom<
     return hostOf(this).fetch(request);
   }
 
-  /** Runs the jobs of a Scheduler, or else PartyServer's `onAlarm` if the class has one. */
-  override alarm(info?: AlarmInvocationInfo): void | Promise<void> {
-    const { core } = hostOf(this);
-    const isTaken = core.plugins.some((plugin) => plugin.alarm) || !core.libraryGetsAlarm();
+  /** Runs PartyServer's `onAlarm`, if the class has that and no `alarm` of its own. */
+  override alarm(_info?: AlarmInvocationInfo): void | Promise<void> {
     const onAlarm: unknown = Reflect.get(this, "onAlarm");
-    if (isTaken || typeof onAlarm !== "function") return super.alarm(info);
+    if (!hostOf(this).core.libraryGetsAlarm() || typeof onAlarm !== "function") return;
     return hostOf(this).enter(() => onAlarm.call(this));
   }
 

@@ -1,16 +1,21 @@
+import { type Alarm, shareAlarm } from "../alarm/alarm.js";
 import { checkInteger, fault } from "../error.js";
 import { JOBS } from "../object/extension/rows.js";
-import { type Extension, extend, type HANDLE, type MethodName } from "../object/extension.js";
+import {
+  type Extension,
+  extend,
+  type HANDLE,
+  type MethodName,
+  type Mirror,
+} from "../object/extension.js";
 import { copy } from "../values/kinds.js";
 import { pack } from "../values/pack.js";
 import { isEqual, type Snapshot, snapshotOf } from "../values/snapshot.js";
 import { explain } from "../values/storable.js";
-import { Alarm } from "./alarm.js";
 import { JOB_LIMITS } from "./limits.js";
 import { Runner } from "./runner.js";
-import { checkSoleOwner } from "./sole-owner.js";
 import { type JobRecord, Timetable, toJob } from "./timetable.js";
-import type { ArgumentsOf, Job, Mirror, SchedulerOptions, When } from "./types.js";
+import type { ArgumentsOf, Job, SchedulerOptions, When } from "./types.js";
 import { checkWhen, firstTime, refusal, repeatAlike } from "./when.js";
 
 declare const OWNER: unique symbol;
@@ -39,11 +44,13 @@ export class Scheduler<Owner extends object = object> {
       throw fault("BAD_CONFIG", "Write new Scheduler(this), in a class that extends HyperDurable.");
     }
     const timetable = new Timetable(extension);
-    const alarm = new Alarm(extension, timetable);
     const runner = new Runner(extension, timetable, options);
-    const follow = (names: readonly string[]): void => {
-      if (names.includes(JOBS)) alarm.update();
-    };
+    const alarm = shareAlarm(extension, {
+      field: JOBS,
+      needsStart: true,
+      next: () => timetable.first()?.at ?? null,
+      ring: (info) => runner.runDue(info?.isRetry === true),
+    });
     this.#extension = extension;
     this.#timetable = timetable;
     this.#alarm = alarm;
@@ -51,15 +58,11 @@ export class Scheduler<Owner extends object = object> {
       handles: [this],
       fields: { [JOBS]: timetable.empty() },
       start() {
-        checkSoleOwner(extension);
+        if (alarm.users.filter(({ field }) => field === JOBS).length > 1) {
+          throw fault("BAD_CONFIG", `${extension.className} has two Schedulers. Keep one of them.`);
+        }
         runner.checkOptions();
-        alarm.check().catch(console.error);
       },
-      written: follow,
-      // A storage transaction that rolls back takes the alarm with it, and leaves the fields.
-      committed: follow,
-      cleared: () => alarm.cleared(),
-      alarm: (info) => alarm.ring(() => runner.runDue(info?.isRetry === true)),
     });
   }
 

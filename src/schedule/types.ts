@@ -41,11 +41,4 @@ export interface SchedulerOptions {
   readonly onFailure?: (job: Job, error: unknown) => void;
 }
 
-/**
- * Inside a class, the Scheduler's owner has the open type `this`, on which no conditional type
- * resolves. Inferring `T` backwards through this mapping gives the members as a closed type.
- * A class with private members fits no mapping, so `object` lets it pass.
- */
-export type Mirror<T> = { [K in keyof T]: T[K] } | object;
-
 export type ArgumentsOf<Method> = Method extends AnyFunction ? Parameters<Method> : never;

@@ -26,6 +26,14 @@ export const RECEIPT_LISTS = {
 export const JOBS = `${PREFIX}jobs`;
 /** The managed field with a room's name, for a wake on an id that has none. */
 export const ROOM_NAME = `${PREFIX}room`;
+/** The managed field with the time of a class's own alarm, while that shares the platform's. */
+export const OWN_ALARM = `${PREFIX}alarm`;
+/** The managed field that holds waiting messages. It outlives `destroy` and `reset`. */
+export const OUTBOX = `${PREFIX}outbox`;
+/** Starts the name of the managed field with what a Listing last sent. */
+export const LISTED = `${PREFIX}listed:`;
+/** Starts the key of what a receiver knows of each sender. These outlive `destroy` and `reset`. */
+export const SENDERS = `${PREFIX}sender:`;
 /** A key that never has a row. Deleting it holds messages back, as any write does. */
 export const HOLD_KEY = `${PREFIX}hold`;
 /** The key of an import's record, and the start of the keys of its pieces. They are not data. */
@@ -34,6 +42,14 @@ export const STAGING = `${PREFIX}import`;
 export const AROUND_STAGING: readonly { start?: string; end?: string }[] = [
   { end: STAGING },
   { start: `${STAGING};` },
+];
+/** The ranges of keys that are data. An object with only staging, or what outlives `destroy`, has none. */
+export const DATA_RANGES: readonly { start?: string; end?: string }[] = [
+  { end: STAGING },
+  { start: `${STAGING};`, end: OUTBOX },
+  { start: `${OUTBOX}\0`, end: `${PAGES}"${OUTBOX}"` },
+  { start: `${PAGES}"${OUTBOX}#`, end: SENDERS },
+  { start: `${PREFIX}sender;` },
 ];
 /** Where `durable-utils` keeps the id of its last migration. */
 export const DURABLE_UTILS_KEY = "__sql_migrations_lastID";

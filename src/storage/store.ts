@@ -1,7 +1,7 @@
 import { fault } from "../error.js";
 import { type Backend, hasSqlite, keyValueBackend, type Rows, sqliteBackend } from "./backend.js";
 import {
-  AROUND_STAGING,
+  DATA_RANGES,
   DURABLE_UTILS_KEY,
   FIRST_FORMAT,
   FORMAT,
@@ -27,6 +27,8 @@ export class Write implements Rows {
 
   /** Whether a row holds an instance, which an older release would misread. */
   hasInstance = false;
+  /** False for what outlives `destroy`, which must not make an empty object look like an old one. */
+  isData = true;
 
   /** Grows with every change to storage. */
   get count(): number {
@@ -76,9 +78,9 @@ export class Store {
     this.backend = this.sqlite ? sqliteBackend(ctx.storage) : keyValueBackend(ctx);
   }
 
-  /** Whether there is no table row, and no key but staging. On the key-value back end, ask `hasKeys`. */
+  /** Whether there is no table row, and no key that is data. On the key-value back end, ask `hasKeys`. */
   isEmptyDatabase(): boolean {
-    for (const range of AROUND_STAGING)
+    for (const range of DATA_RANGES)
       if (this.backend.list({ ...range, limit: 1 }).length > 0) return false;
     const { exec } = native(this.sql);
     const tables = exec<{ name: string }>("select name from sqlite_master where type = 'table'");
@@ -93,7 +95,10 @@ export class Store {
   }
 
   async hasKeys(): Promise<boolean> {
-    return (await this.storage.list({ limit: 1, noCache: true })).size > 0;
+    const lists = DATA_RANGES.map((range) =>
+      this.storage.list({ ...range, limit: 1, noCache: true }),
+    );
+    return (await Promise.all(lists)).some((list) => list.size > 0);
   }
 
   /** Makes the stored fields, and any rows under the `declared` names, readable. */
@@ -137,7 +142,7 @@ export class Store {
   write(write: Write): void {
     if (write.count > 0) {
       if (write.hasInstance) this.raiseFormat();
-      if (this.meta !== this.storedMeta) {
+      if (this.meta !== this.storedMeta && write.isData) {
         write.rows.set(META_KEY, this.meta);
         write.update<Store>(this, { storedMeta: this.meta });
       }

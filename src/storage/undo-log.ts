@@ -28,12 +28,16 @@ export class UndoLog {
     return this.#open[0];
   }
 
+  get top(): OpenTransaction | undefined {
+    return this.#open.at(-1);
+  }
+
   innermost(kind: OpenTransaction["kind"]): OpenTransaction | undefined {
     return this.isOpen ? this.#open.findLast((open) => open.kind === kind) : undefined;
   }
 
   add(step: UndoStep): void {
-    this.#open.at(-1)?.steps.push(step);
+    this.top?.steps.push(step);
   }
 
   begin(kind: OpenTransaction["kind"]): OpenTransaction {

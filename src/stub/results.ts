@@ -1,9 +1,9 @@
 import {
+  ALARM_IN_FACET,
   fault,
   type HyperError,
   messageOf,
   NO_ALARM_IN_FACET,
-  SCHEDULER_IN_FACET,
   toHyperError,
 } from "../error.js";
 import { type Envelope, fromWire, type RemoteItems, THROWN_IN_BLOCK } from "../protocol.js";
@@ -54,7 +54,7 @@ export function platformError(cause: unknown): HyperError {
   if (/implement.*__hyper/.test(message)) {
     return fault("BAD_CONFIG", "This object's class does not extend HyperDurable.", { cause });
   }
-  if (NO_ALARM_IN_FACET.test(message)) return fault("BAD_CONFIG", SCHEDULER_IN_FACET, { cause });
+  if (NO_ALARM_IN_FACET.test(message)) return fault("BAD_CONFIG", ALARM_IN_FACET, { cause });
   const byUser = message.endsWith(THROWN_IN_BLOCK);
   const error = toHyperError(cause, byUser ? "THROWN" : "PLATFORM");
   if (byUser) answered.add(error);

@@ -281,21 +281,15 @@ describe("the alarm", () => {
     expect(await alarm()).toBe(10);
   });
 
-  class Legacy extends HyperDurable {
-    alarm() {}
-  }
-  class InMethod extends Legacy {
-    jobs = new Scheduler(this);
-  }
-  class InField extends Agenda {
-    alarm = () => {};
-  }
-  it.each([InMethod, InField])("is refused, and kept, in a class with its own", async (Class) => {
-    const { stub, onDisk, alarm } = spawnWithClock(Class);
+  it("is refused, and kept, in a class whose alarm is a later field", async () => {
+    const { stub, onDisk, alarm } = spawnWithClock(
+      class extends Agenda {
+        alarm = () => {};
+      },
+    );
     await onDisk((storage) => storage.setAlarm(START + 7));
     const error = await failure(stub.toObject());
-    expect(error.code).toBe("BAD_CONFIG");
-    expect(error.message).toMatch(/its own alarm\(\).*use a job/);
+    expect([error.code, error.message]).toEqual(["BAD_CONFIG", expect.stringMatching(/a method/)]);
     expect(await alarm()).toBe(7);
   });
 

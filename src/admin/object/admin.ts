@@ -66,7 +66,7 @@ class Admin implements Plugin {
     const imports = new Imports(core, raw, isUntouched);
     core.use(this);
     imports.deleteAbandoned();
-    if (raw.wasEmpty()) {
+    if (core.rows.wasEmpty()) {
       // The alarm is no row, and an import would delete it too.
       core.rows.getAlarm().then(
         (alarm) => {

@@ -1,6 +1,12 @@
 import { fault, messageOf } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { fieldKey, isLibraryKey, isMarked, type RawRows } from "../../object/extension/rows.js";
+import {
+  fieldKey,
+  isLibraryKey,
+  isMarked,
+  JOBS,
+  type RawRows,
+} from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
 import type { Connection } from "../../room/connection.js";
 import type { Scheduler } from "../../schedule/scheduler.js";
@@ -131,7 +137,9 @@ export class Inspector implements Serving<Inspection> {
 
   #scheduler(): Scheduler | undefined {
     const core = this.#core;
-    const plugin = core.rows.isLoaded() ? core.plugins.find(({ alarm }) => alarm) : undefined;
+    const plugin = core.rows.isLoaded()
+      ? core.plugins.find(({ fields }) => fields?.[JOBS])
+      : undefined;
     return plugin?.handles?.[0] as Scheduler | undefined;
   }
 

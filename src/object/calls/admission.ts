@@ -23,11 +23,14 @@ export class Admission {
       const isBusy = this.#line.size > 0 || bursts.isActive || running.isEntered;
       if (plan.receipt || isBusy) return this.#wait(plan, undefined);
     } else if (plan.admission === "none" || this.#host.lifecycle.isStarting) return undefined;
-    const starting = this.#host.lifecycle.admit(plan.init);
+    const starting = this.#host.lifecycle.admit(plan.init, plan.renews);
     return starting && this.#wait(plan, starting);
   }
 
-  *#wait({ admission, receipt, init }: CallPlan, starting?: Promise<void>): Steps<Admitted> {
+  *#wait(
+    { admission, receipt, init, renews }: CallPlan,
+    starting?: Promise<void>,
+  ): Steps<Admitted> {
     const [lifecycle, line] = [this.#host.lifecycle, this.#line];
     const place = Promise.withResolvers<void>();
     const leaveLine = (): void =>
@@ -54,7 +57,7 @@ export class Admission {
       do {
         yield wait;
         yield this.#host.commits.bursts.nextTurn();
-        wait = lifecycle.admit(init);
+        wait = lifecycle.admit(init, renews);
       } while (wait);
       lockedKey = undefined;
       return { claim };

@@ -26,6 +26,8 @@ export interface CallPlan<T = unknown> {
   readonly args?: readonly unknown[];
   /** The input of `onCreate`, if the call may create the object. */
   readonly init?: [input: unknown] | undefined;
+  /** If `destroy` has left the object with no fields, it starts afresh first, as at a wake. */
+  readonly renews?: boolean;
   readonly receipt?: ReceiptRequest | undefined;
   /** It runs again after a crash, so nothing of it is stored at its first wait. */
   readonly repeatable?: boolean;

@@ -7,13 +7,15 @@ export function reporterOf(Class: object): Report {
   let startFailure: { error: unknown } | undefined;
   return (thrown, member, via) => {
     if (via === "commit") console.error(thrown);
+    if (via === "outbox") console.error(`The outbox could not finish with ${member}:`, thrown);
     const error = originalOf(thrown);
     if (error === REPORTED) return;
     if (via === "start") startFailure = { error };
     else if (startFailure && startFailure.error === error) return;
     const isExpected = error instanceof HyperError && (error.status ?? 500) < 500;
-    // No caller hears of such a commit, whatever its status.
-    if (!isExpected || via === "commit") tell(Class, error, { member, via }).catch(console.error);
+    // No caller hears of these two, whatever their status.
+    if (!isExpected || via === "commit" || via === "outbox")
+      tell(Class, error, { member, via }).catch(console.error);
   };
 }
 

@@ -1,10 +1,18 @@
 import { fault } from "../../error.js";
-import { type Extras, onlyReads, type Step, stepsOf, toWire } from "../../protocol.js";
+import {
+  type Delivery,
+  type Extras,
+  onlyReads,
+  type Step,
+  stepsOf,
+  toWire,
+} from "../../protocol.js";
 import { checkKey } from "../../storage/layout.js";
 import { decoding } from "../../values/classes.js";
 import { isObject } from "../../values/kinds.js";
 import { unpack } from "../../values/pack.js";
 import type { Call } from "../commit/running.js";
+import type { Inbox } from "../messages/inbox.js";
 import { plainReply } from "../older/first-release.js";
 import { checkBatch, runBatch } from "./batch.js";
 import type { DoorHost } from "./calls.js";
@@ -19,9 +27,13 @@ const NO_EXTRAS: Extras = {};
  * Answers `__hyper`. With `extras` the answer is an envelope; without, the value or a throw. It is
  * a promise only if something has to wait.
  */
-export function serve(host: DoorHost, step: Step, extras?: Extras): unknown {
+export function serve(host: DoorHost & { inbox: Inbox }, step: Step, extras?: Extras): unknown {
   if (step[0] === "hello") return true;
   try {
+    if (step[0] === "deliver") {
+      const answers = host.inbox.receive(step[1], step[2]?.[0] as Delivery);
+      return reply(host, step, extras, answers);
+    }
     if (step[0] === "packed") [step, extras] = unpacked(step, extras);
     const plan = new TypedCall(host, step, extras ?? NO_EXTRAS);
     // In a trace, the RPC itself shows only as `__hyper`.
@@ -66,7 +78,7 @@ async function fail(
 }
 
 function memberOf([op, key]: Step): string {
-  if (op === "batch" || op === "init") return `$${op}`;
+  if (op === "batch" || op === "init" || op === "deliver") return `$${op}`;
   return op === "storage" ? `$storage.${String(key)}` : String(key);
 }
 

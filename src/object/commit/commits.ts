@@ -88,7 +88,10 @@ export class Commits {
       if (this.#keepOrUndo(fields, refusal, call, options)) kept = [...kept, refusal.changes];
     } while (this.authors.sets.length > kept.length);
 
-    if (!options?.onlyNote) this.listeners.announce(kept.length === 0);
+    if (!options?.onlyNote) {
+      if (kept.length === 0 && this.listeners.derive()) this.now(asker, options);
+      else this.listeners.announce(kept.length === 0);
+    }
     if (asker === "code" && call?.failure) throw call.failure.error;
   }
 

@@ -33,6 +33,15 @@ export class Listeners {
     this.#tell("written", names);
   }
 
+  /** Whether a plug-in has changed its fields to match what was written. */
+  derive(): boolean {
+    let hasChanged = false;
+    for (const plugin of this.#plugins) {
+      if (plugin.derive && this.#running.withoutCommit(plugin.derive)) hasChanged = true;
+    }
+    return hasChanged;
+  }
+
   /** Storage was emptied or read anew, and these fields may have changed with it. */
   cleared(names: readonly string[]): void {
     for (const name of names) this.#unannounced.add(name);

@@ -39,12 +39,17 @@ export class Transactions {
   /** Commits all that `work` does, or takes it all back in storage and in memory. */
   run<T>(work: () => T | PromiseLike<T>): Promise<T> {
     const opener = this.#host.commits.running.current;
-    const done = this.runExclusively(() => this.#attempt(work, opener));
+    const done = this.runExclusively(() => this.attempt(work, opener));
     this.#nested?.push(done.catch(() => {}));
     return done;
   }
 
-  async #attempt<T>(work: () => T | PromiseLike<T>, opener: Call | undefined): Promise<T> {
+  /** `run`, for code that already keeps other events out. `last` follows its commit with no wait. */
+  async attempt<T>(
+    work: () => T | PromiseLike<T>,
+    opener: Call | undefined,
+    last?: (value: T) => void,
+  ): Promise<T> {
     const { store, commits, loader } = this.#host;
     const { running, authors, listeners } = commits;
     // What came before, a neighbour's changes too, is not this transaction's to take back.
@@ -68,6 +73,7 @@ export class Transactions {
       }
       if (open.failure) throw open.failure.error;
       commits.now("code", { inTransaction: true });
+      last?.(value);
       return value;
     };
     try {

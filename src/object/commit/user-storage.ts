@@ -7,6 +7,7 @@ import { USER_DATA } from "../../storage/store.js";
 import type { OpenTransaction } from "../../storage/undo-log.js";
 import { compareKeys } from "../../values/compare-keys.js";
 import type { Parts } from "../parts.js";
+import type { Plugin } from "../plugin.js";
 import { findField, listedRows, rangesToList, readField, writeFields } from "./field-keys.js";
 
 /** These vouch for every write so far, so the fields' changes must be among them. */
@@ -89,12 +90,21 @@ export function guardStorage(host: Parts): void {
 /** The asynchronous methods, which the storage and a transaction both have. */
 function guardAsync(host: Parts, target: DurableObjectStorage | DurableObjectTransaction): void {
   const platform = native(target as DurableObjectTransaction);
+  const sharedAlarm = (): Plugin["alarm"] => host.plugins.find((plugin) => plugin.alarm)?.alarm;
   const alarm = (name: "setAlarm" | "deleteAlarm") => {
     return async (...args: [never]) => {
-      if (host.plugins.some((plugin) => plugin.alarm)) {
+      const shared = sharedAlarm();
+      if (shared?.own) {
+        if (!host.loader.isLoaded) await host.lifecycle.loaded;
+        return shared.own.set(name === "setAlarm" ? (args[0] ?? Number.NaN) : null);
+      }
+      if (shared) {
         // The user has no alarm to delete, and runDurableObjectAlarm in their tests tries to.
         if (name === "deleteAlarm") return;
-        throw fault("BAD_CONFIG", "setAlarm() would cancel the Scheduler's alarm. Use a job.");
+        throw fault(
+          "BAD_CONFIG",
+          "setAlarm() has no alarm() to run. Use a job, or add that method.",
+        );
       }
       host.store.beforeUserWrite([]);
       host.store.beforeAlarmWrite();
@@ -152,6 +162,11 @@ function guardAsync(host: Parts, target: DurableObjectStorage | DurableObjectTra
   ];
   replaceMethods(target, {
     ...Object.fromEntries(Object.entries(methods).map(whenKnown)),
+    async getAlarm(options?: DurableObjectGetAlarmOptions) {
+      const own = sharedAlarm()?.own;
+      if (own && !host.loader.isLoaded) await host.lifecycle.loaded;
+      return await (own ? own.get() : platform.getAlarm(options));
+    },
     setAlarm: alarm("setAlarm"),
     deleteAlarm: alarm("deleteAlarm"),
   });

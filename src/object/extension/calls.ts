@@ -2,6 +2,7 @@ import type { Step } from "../../protocol.js";
 import { perform } from "../calls/operations.js";
 import type { CallPlan } from "../calls/plan.js";
 import type { Core } from "../core.js";
+import type { Series } from "../messages/applier.js";
 import type { Report } from "../start/options.js";
 
 /** Runs a subpath's work as a call: it is admitted, and its changes are committed when it ends. */
@@ -12,6 +13,10 @@ export interface Calls {
   /** Runs `work`, which reads state and changes none, with no commit after it. */
   read<T>(work: () => T): T;
   transaction<T>(work: () => T | PromiseLike<T>): Promise<T>;
+  /** Runs each item as a transaction, once and in order. */
+  applyInOrder<Item>(series: Series<Item>): Promise<void>;
+  /** How deep in a chain of requests the deliveries to this object have been. */
+  readonly chain: { depth: number };
   /** While one of the library's transactions is open, resolves at its end. */
   transactionEnd(): Promise<unknown> | undefined;
   readonly report: Report;
@@ -28,6 +33,10 @@ export function callsOf(core: Core): Calls {
     perform: (step) => perform(core, step),
     read: (work) => core.commits.running.withoutCommit(work),
     transaction: (work) => transactions.run(work),
+    applyInOrder: (series) => core.inbox.applier.apply(series),
+    get chain() {
+      return core.inbox;
+    },
     transactionEnd: () => transactions.outcome,
     report: core.report,
     isStarting: () => lifecycle.isStarting,

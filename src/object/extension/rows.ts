@@ -7,7 +7,8 @@ import { Store, Write } from "../../storage/store.js";
 import { type Core, coreOf } from "../core.js";
 import { Migrations } from "../start/migrations.js";
 
-export { HyperMap, peekValues } from "../../state/map/hyper-map.js";
+export { HyperMap, keysIn, peekValues } from "../../state/map/hyper-map.js";
+export type { ListOptions } from "../../state/map/key-order.js";
 export { damaged } from "../../state/pages/rows.js";
 export * from "../../storage/layout.js";
 export { PLATFORM_TABLE } from "../../storage/store.js";
@@ -25,6 +26,10 @@ export interface Rows {
   raiseFormat(): void;
   /** Whether what is written now may yet be taken back. */
   inTransaction(): boolean;
+  /** Has `step` run if the innermost open transaction rolls back. */
+  onRollBack(step: () => void): void;
+  /** Whether storage was empty when this wake began. Ask in the constructor. */
+  wasEmpty(): boolean;
   /** Resolves when what was committed is durable. */
   durable(): Promise<void>;
   getAlarm(): Promise<number | null>;
@@ -39,8 +44,6 @@ export interface RawRows {
   sqlite(): { kv: SyncKvStorage; exec: SqlStorage["exec"] };
   /** Grows with every write, by the library or by user code. */
   writes(): number;
-  /** Whether storage was empty when this wake began. Ask in the constructor. */
-  wasEmpty(): boolean;
   /** The fields that storage has or will have, each with a way to read what memory has of it. */
   fields(): Map<string, () => unknown>;
   /** While start-up or creation is under way, resolves when it is over. */
@@ -67,6 +70,11 @@ export function rowsOf({ store, loader, lifecycle, commits }: Core): Rows {
     },
     raiseFormat: () => store.raiseFormat(),
     inTransaction: () => store.undo.isOpen,
+    onRollBack: (step) => store.undo.add(() => void step()),
+    wasEmpty() {
+      store.noteIfEmpty();
+      return store.wasEmpty === true;
+    },
     durable: () => commits.durable(),
     getAlarm: () => store.storage.getAlarm(),
     async setAlarm(time) {
@@ -85,10 +93,6 @@ export function rawRowsOf(owner: object): RawRows {
     storage: store.storage,
     sqlite: () => ({ kv: native(ctx.storage.kv), exec: native(store.sql).exec }),
     writes: () => store.writes + commits.listeners.userWrites,
-    wasEmpty() {
-      store.noteIfEmpty();
-      return store.wasEmpty === true;
-    },
     fields() {
       const fields = loader.isLoaded ? loader.fields.visible() : [];
       return new Map(fields.map((field) => [field.name, () => contents(field.read())]));

@@ -1,5 +1,5 @@
 import { fault, HyperError, toHyperError } from "../../error.js";
-import type { Fields } from "../../state/fields/fields.js";
+import { type Fields, isOutbox } from "../../state/fields/fields.js";
 import { native } from "../../storage/native.js";
 import { Write } from "../../storage/store.js";
 import type { Failure } from "../commit/running.js";
@@ -21,6 +21,7 @@ export interface LifecycleHost extends LoaderHost, TransactionHost {
   readonly object: Instance;
   readonly transactions: Transactions;
   readonly report: Report;
+  readonly inbox: { carryOver(): () => void };
   /** Runs work that the object itself has begun, such as a hook, as a call of its own. */
   runOwn<T>(work: () => T): Promise<Awaited<T>>;
 }
@@ -42,11 +43,15 @@ type Phase =
 export class Lifecycle {
   /** Resolves when the fields are loaded, or could not be. */
   readonly loaded: Promise<void>;
+  /** While a message runs: leaves its transaction and then runs `clear`, if that can be done. */
+  clearOutside: ((clear: () => Promise<void>) => Promise<void> | undefined) | undefined;
   readonly #host: LifecycleHost;
   #phase: Phase = { is: "starting" };
   #busy: PromiseWithResolvers<void> | undefined = Promise.withResolvers();
   /** How many callbacks start-up still waits for, its own included. */
   #callbacks = 1;
+  /** `destroy` has left the object with no fields. */
+  #isDestroyed = false;
   /** A call creates the object once, or an `onStart` that destroys it would have it go on for ever. */
   readonly #usedInits = new WeakSet<object>();
 
@@ -142,9 +147,10 @@ export class Lifecycle {
    * Throws if the object cannot take a call, and creates it first if there is `init` for that.
    * Returns a promise if the call must wait and ask again.
    */
-  admit(init?: [input: unknown]): Promise<void> | undefined {
-    const phase = this.#phase;
+  admit(init?: [input: unknown], renews?: boolean): Promise<void> | undefined {
     if (this.#busy) return this.#busy.promise;
+    if (renews && this.#isDestroyed) this.#renew();
+    const phase = this.#phase;
     if (phase.is === "broken") throw phase.error;
     if (!this.isCreated) {
       if (!init || this.#usedInits.has(init)) throw this.notCreated();
@@ -167,16 +173,24 @@ export class Lifecycle {
     return undefined;
   }
 
+  #renew(): void {
+    this.#isDestroyed = false;
+    this.#host.loader.fields.restoreDefaults();
+    if (this.#phase.is === "ready") this.#phase = { is: "stopped" };
+  }
+
   /** Nothing is stored before creation. What start-up sets waits for it; a later change is refused. */
   mayStore(fields: Fields): boolean {
     const { loader, members } = this.#host;
     if (loader.isLoaded) members.checkFixed();
     if (this.isCreated) return true;
+    let hasMessages = false;
     for (const field of fields.changed()) {
-      if (!this.isStarting) throw this.notCreated();
-      field.keepUnstored();
+      if (isOutbox(field)) hasMessages = true;
+      else if (this.isStarting) field.keepUnstored();
+      else throw this.notCreated();
     }
-    return false;
+    return hasMessages;
   }
 
   notCreated(): HyperError {
@@ -213,20 +227,38 @@ export class Lifecycle {
 
   /** Deletes all storage and the alarm, and leaves the defaults or no fields in memory. */
   async clear(what: string, withDefaults: boolean): Promise<void> {
-    const { object, store, loader, migrations, commits, transactions } = this.#host;
+    const { store, plugins, inbox } = this.#host;
     store.watcher?.refuseWrite();
-    if (store.undo.isOpen) {
+    if (this.broken) throw this.broken.error;
+    const putBack: (() => void)[] = [];
+    const clear = (): Promise<void> => this.#clear(withDefaults, putBack);
+    const outside = store.undo.isOpen ? this.clearOutside?.(clear) : undefined;
+    if (store.undo.isOpen && !outside) {
       throw fault("IN_TRANSACTION", `${what} cannot be undone, so it cannot run in a transaction.`);
     }
-    if (this.broken) throw this.broken.error;
-    if (this.#host.plugins.some((plugin) => plugin.settled)) commits.now("nobody");
+    if (plugins.some((plugin) => plugin.settled)) this.#host.commits.now("nobody");
+    putBack.push(
+      inbox.carryOver(),
+      ...plugins.flatMap((one) => one.clearing?.(withDefaults) ?? []),
+    );
+    await (outside ?? clear());
+  }
+
+  /** `putBack` stores again what outlives the data. On SQLite that is one write with the deletion. */
+  async #clear(withDefaults: boolean, putBack: (() => void)[]): Promise<void> {
+    const { object, store, loader, migrations, commits, transactions } = this.#host;
     const names = [...loader.fields.visible().map((field) => field.name), ...loader.defaultNames];
     const { meta } = store;
     const deleted = store.deleteAll();
     migrations.cleared(!object.onCreate);
     loader.fields.clear(withDefaults || object.onCreate !== undefined);
     commits.authors.sets = [];
+    this.#isDestroyed = !withDefaults && !object.onCreate;
+    commits.running.withoutCommit(() => {
+      for (const one of putBack) one();
+    });
     commits.listeners.cleared(names);
+    if (putBack.length > 1) commits.now("nobody");
     try {
       await deleted;
     } catch (error) {

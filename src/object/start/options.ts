@@ -7,7 +7,7 @@ import { isObject } from "../../values/kinds.js";
 export interface ReportContext {
   /** The method, field or hook; or for a route, its path. For a commit it may be empty. */
   readonly member: string;
-  readonly via: "stub" | "route" | "room" | "job" | "start" | "commit";
+  readonly via: "stub" | "route" | "room" | "job" | "start" | "commit" | "message" | "outbox";
 }
 
 /** Hands an unexpected failure to `options.report`. */

@@ -1,6 +1,6 @@
 import { fault, type HyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { fieldKey, mapPrefix, PREFIX } from "../../storage/layout.js";
+import { fieldKey, mapPrefix, OUTBOX, PREFIX } from "../../storage/layout.js";
 import { Write } from "../../storage/store.js";
 import { putBack, record } from "../../values/snapshot.js";
 import { ABSENT } from "../host.js";
@@ -196,21 +196,25 @@ export class Fields {
     this.#defaults.check();
     this.#stale.check();
     this.#discover();
-    if (this.#blank.until && this.forced.size === 0 && this.changed().length === 0) return [];
+    // An object that has no data may still have messages to send.
+    const staysBlank =
+      !!this.#blank.until && this.forced.size === 0 && this.changed().every(isOutbox);
+    write.isData &&= !staysBlank || write.count > 0;
 
     const written: string[] = [];
     const next = new Map<Field, Committed>();
     let names: Set<string> | undefined;
     let mapsMoved = false;
     for (const field of this.#all.values()) {
-      if (except?.has(field)) continue;
+      if (except?.has(field) || (staysBlank && !isOutbox(field))) continue;
       const { name } = field;
       const before = write.count;
       const updates = write.updates.length;
       const listed = isListed(name);
       let committed: Committed;
       try {
-        committed = field.plan(write, listed || field.last.stored || field.isChanged());
+        const isWanted = listed || field.last.stored || field.isChanged();
+        committed = field.plan(write, isWanted);
         if (this.forced.has(name) && committed.stored && write.count === before) {
           field.rewrite(write, committed);
         }
@@ -232,7 +236,7 @@ export class Fields {
     }
     if (names) store.list(write, this.#checkNames(names));
     for (const [field, last] of next) write.update(field, { last });
-    if (this.#blank.until) write.update(this.#blank, { until: undefined });
+    if (this.#blank.until && !staysBlank) write.update(this.#blank, { until: undefined });
     return written;
   }
 
@@ -320,6 +324,15 @@ export class Fields {
     this.#blank.until = "change";
   }
 
+  /** Gives each field that `clear` has left without a value its default. */
+  restoreDefaults(): void {
+    this.#discover();
+    for (const field of this.#all.values()) {
+      const isGone = field.value === ABSENT && !field.last.stored;
+      if (isGone && this.#defaults.values.has(field.name)) this.#startFromDefault(field);
+    }
+  }
+
   /** Lets go of what no call holds, given the start of the oldest that is running, if any is. */
   release(oldestCall: number | undefined): void {
     this.#stale.release(oldestCall ?? Infinity);
@@ -337,6 +350,10 @@ export class Fields {
 /** Plug-ins' fields have the library's prefix, and stay out of the `persisted` list. */
 function isListed(name: string): boolean {
   return !name.startsWith(PREFIX);
+}
+
+export function isOutbox({ name }: Field): boolean {
+  return name === OUTBOX;
 }
 
 /** What a field that is set from outside takes: a Map fills a HyperMap. */

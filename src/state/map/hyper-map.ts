@@ -131,6 +131,11 @@ export function peekValues<V>(map: HyperMap<string, V>, prefix: string, limit: n
   return values;
 }
 
+/** The keys of a range, with no entry brought into memory. */
+export function* keysIn(map: HyperMap, options: ListOptions): Generator<string> {
+  for (const [key] of map[ENTRIES].scan(rangeOf(options))) yield key;
+}
+
 /** A value as it leaves the object: a HyperMap becomes a Map. */
 export function expandHyperMap(name: string, value: unknown): unknown {
   if (!(value instanceof HyperMap)) return value;
