@@ -9,6 +9,7 @@ import { live } from "./sections/live.ts";
 import { loops } from "./sections/loops.ts";
 import { maps } from "./sections/maps.ts";
 import { memory } from "./sections/memory.ts";
+import { messages } from "./sections/messages.ts";
 import { rooms } from "./sections/rooms.ts";
 import { shards } from "./sections/shards.ts";
 import { streams } from "./sections/streams.ts";
@@ -27,6 +28,7 @@ const SECTIONS = new Map(
     rooms,
     live,
     jobs,
+    messages,
     admin,
   }),
 );

@@ -27,6 +27,7 @@ const CLASSES = {
   rooms: ["Party", "Room", "Ledger", "Registry", "Table", "PlainTable", "Lounge"],
   admin: ["Archive"],
   jobs: ["Planner"],
+  messages: ["DirectAccount", "Account"],
   loops: ["Looper"],
   streams: ["HandStreams", "HyperStreams"],
 };

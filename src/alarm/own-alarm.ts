@@ -23,7 +23,8 @@ export class OwnAlarm implements AlarmUser {
   /** The platform's alarm when this wake began. */
   readonly #atWake: Promise<number | null>;
   #adoption: Promise<void> | undefined;
-  #wasSet = false;
+  readonly #wokeAt = Date.now();
+  #mayAdopt = true;
   #running: Setting | undefined;
 
   constructor(owner: Extension, handler: AlarmHandler) {
@@ -46,9 +47,10 @@ export class OwnAlarm implements AlarmUser {
    */
   adopt(users: readonly AlarmUser[]): void {
     if (this.#adoption || !this.#owner.rows.isLoaded()) return;
-    const isOwn = users.every((user) => user.next() === null) && !this.#owner.calls.notCreated();
+    this.#mayAdopt &&=
+      users.every((user) => user.next() === null) && !this.#owner.calls.notCreated();
     this.#adoption = this.#atWake.then((time) => {
-      if (isOwn && time !== null && !this.#wasSet) this.set(time);
+      if (this.#mayAdopt && time !== null) this.set(time);
     });
   }
 
@@ -67,7 +69,7 @@ export class OwnAlarm implements AlarmUser {
     }
     const [fields, before] = [this.#fields, this.#setting];
     this.#owner.rows.onRollBack(() => Object.assign(fields, { [OWN_ALARM]: before }));
-    this.#wasSet = true;
+    this.#mayAdopt = false;
     fields[OWN_ALARM] = at === null ? null : { at, failures: 0 };
   }
 
@@ -84,6 +86,9 @@ export class OwnAlarm implements AlarmUser {
   async ring(info: AlarmInvocationInfo | undefined): Promise<void> {
     const { calls } = this.#owner;
     await this.#adoption;
+    // The platform hides an alarm that is ringing, so one that woke the object shows only here.
+    const isOlder = info && !info.isRetry && info.scheduledTime <= this.#wokeAt;
+    if (this.#mayAdopt && isOlder) this.set(info.scheduledTime);
     const due = calls.read(() => this.#setting);
     if (!info || !due || due.at > Date.now()) return;
     const retryCount = due.failures + info.retryCount;

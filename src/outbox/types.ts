@@ -34,7 +34,7 @@ export interface OutboxOptions {
 
 /** The methods of `Sender` whose first parameter takes this outcome. */
 type ReplyName<Sender, Result> = {
-  [K in MethodName<Sender>]: Sender[K] extends (outcome: Outcome<Result>, ...rest: never) => void
+  [K in MethodName<Sender>]: Sender[K] extends (outcome: Outcome<Result>, ...rest: never[]) => void
     ? K
     : never;
 }[MethodName<Sender>];

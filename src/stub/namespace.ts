@@ -134,6 +134,16 @@ export function proxyHyperDurables<Env, Classes extends Record<string, HyperClas
 }
 
 /**
+ * A typed namespace for a binding whose type in `Env` names its class.
+ *
+ * @example
+ * await hyper(env.DUCK).getByName("first").greet();
+ */
+// The second parameter keeps `hyper<Class>(…)` from choosing this form.
+export function hyper<T extends HyperObject & Rpc.DurableObjectBranded, _Inferred>(
+  namespace: DurableObjectNamespace<T>,
+): HyperNamespaceProxy<T>;
+/**
  * A typed namespace from the type alone, for a class that lives in another Worker.
  *
  * @example
@@ -142,6 +152,7 @@ export function proxyHyperDurables<Env, Classes extends Record<string, HyperClas
  */
 export function hyper<T extends HyperObject | HyperClass>(
   namespace: NamespaceLike,
-): HyperNamespaceProxy<InstanceOf<T>> {
+): HyperNamespaceProxy<InstanceOf<T>>;
+export function hyper(namespace: NamespaceLike): unknown {
   return new HyperNamespaceProxy(namespace);
 }

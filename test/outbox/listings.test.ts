@@ -122,7 +122,7 @@ it("reports a summary that cannot be sent, and stores the call's changes", async
   const logged = loggedErrors();
   const { show } = setUp({ summary: async () => 1 });
   await show.stub.setNotes(2);
-  expect([await show.woken((self) => self.notes), `${logged.mock.calls[0]}`]).toEqual([
+  expect([await show.woken((self) => self.notes), `${logged[0]}`]).toEqual([
     2,
     expect.stringMatching(/summary.*Promise/s),
   ]);

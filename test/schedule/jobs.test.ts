@@ -1,6 +1,4 @@
 import fc from "fast-check";
-import { HyperDurable } from "hyper-durable";
-import { Scheduler } from "hyper-durable/schedule";
 import { describe, expect, it, vi } from "vitest";
 import { BACKENDS, failure, io, spawn } from "../support/objects.js";
 import { agenda, HOUR, START, setClock, spawnWithClock, stopClock } from "./support.js";
