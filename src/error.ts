@@ -99,7 +99,7 @@ export const NO_ALARM_IN_FACET: RegExp =
   /Facets .*cannot set alarms|alarms are not yet implemented/;
 
 export const ALARM_IN_FACET =
-  "A facet cannot set an alarm, so a Scheduler or an Outbox cannot work there. Keep it in the parent object.";
+  "A facet cannot set an alarm, so an Outbox or a Scheduler cannot work there. Keep it in the parent object.";
 
 const FLAGS = ["retryable", "overloaded", "remote", "durableObjectReset"] as const;
 

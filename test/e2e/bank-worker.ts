@@ -1,6 +1,9 @@
 import { HyperDurable, hyper } from "hyper-durable";
 import { Outbox } from "hyper-durable/outbox";
 
+/** Lasts as long as the process. */
+let isStuck = false;
+
 export class Account extends HyperDurable<any> {
   balance = 1000;
   /** By receiver: each transfer's id, in the order in which they were made. */
@@ -15,9 +18,18 @@ export class Account extends HyperDurable<any> {
     this.sent.set(to, [...(this.sent.get(to) ?? []), id]);
   }
 
+  payInTrouble(to) {
+    isStuck = true;
+    this.pay(to, "trouble", 1);
+  }
+
   /** Refuses a multiple of 7, after it has changed its fields. */
   async deposit(from, id, amount) {
     this.balance += amount;
+    if (isStuck) {
+      console.log("stuck");
+      await scheduler.wait(25_000);
+    }
     if (amount % 3 === 0) await scheduler.wait(1);
     this.received.set(from, [...(this.received.get(from) ?? []), id]);
     if (amount % 7 === 0) throw new Error("Unlucky");
