@@ -27,6 +27,12 @@ export interface Play {
   card: Card;
 }
 
+/** What the lobby shows of a table. */
+export interface TableSummary {
+  seats: number;
+  playing: boolean;
+}
+
 export const HAND_SIZE = 3;
 export const MOST_SEATS = 6;
 export const TURN_MS = 30_000;

@@ -102,6 +102,7 @@ it("plays a round with hidden hands, through a cut network and a restart", async
   const phone = { viewport: { width: 360, height: 740 }, hasTouch: true, isMobile: true };
   const bob = await signIn(wire.url, "Bob", phone);
   await fill(ann, "New table", "friday");
+  await expect.poll(() => text(bob, ".tables")).toBe("friday 1 of 6 seats, waiting");
   await bob.getByRole("link", { name: "friday" }).tap();
   await expect.poll(() => text(ann, ".online")).toBe("Online: Ann, Bob");
 
@@ -122,6 +123,8 @@ it("plays a round with hidden hands, through a cut network and a restart", async
   await ann.getByRole("button", { name: "Deal" }).click();
   for (const page of [ann, bob]) await expect.poll(() => hand(page)).toHaveLength(3);
   await expectHidden();
+  const cat = await signIn(server.url, "Cat");
+  await expect.poll(() => text(cat, ".tables")).toBe("friday 2 of 6 seats, playing");
   await ann.getByRole("button", { name: "Raise" }).click();
   await expect.poll(() => text(bob, ".pot")).toBe("Pot $0.40");
   await fill(bob, "Say something", "<b>Bold</b> move");
@@ -160,6 +163,7 @@ it("plays a round with hidden hands, through a cut network and a restart", async
     .toMatch(/wins \$0\.40/);
   await expect.poll(() => text(bob, ".seats")).toBe(await text(ann, ".seats"));
   expect((await text(bob, ".seats"))?.match(/\d\.\d\d/g)?.sort()).toEqual(["4.80", "5.20"]);
+  await expect.poll(() => text(cat, ".tables")).toBe("friday 2 of 6 seats, waiting");
 
   // Over the whole round, a card reached the other socket only once it was on the table.
   for (const [page, other] of [

@@ -1,6 +1,6 @@
 import { useRoom } from "hyper-durable/react";
 import type { ReactNode } from "react";
-import { type Player, TABLE_NAME } from "../rules";
+import { MOST_SEATS, type Player, TABLE_NAME } from "../rules";
 import type { Lobby } from "../worker/lobby";
 
 export function LobbyPage({ me }: { me: Player }): ReactNode {
@@ -11,9 +11,10 @@ export function LobbyPage({ me }: { me: Player }): ReactNode {
       <h1>♠ High Card</h1>
       <p>Hello, {me.name}. Join a table, or open one.</p>
       <ul aria-label="Tables" className="tables">
-        {[...(state?.tables ?? [])].map(([name, players]) => (
+        {[...(state?.tables ?? [])].map(([name, { seats, playing }]) => (
           <li key={name}>
-            <a href={`/?table=${name}`}>{name}</a> {players} here
+            <a href={`/?table=${name}`}>{name}</a> {seats} of {MOST_SEATS} seats,{" "}
+            {playing ? "playing" : "waiting"}
           </li>
         ))}
       </ul>

@@ -1,13 +1,14 @@
 import { HyperRoom } from "hyper-durable/room";
+import type { TableSummary } from "../rules";
 
-/** Lists the tables that have someone at them. */
+/** Shows the tables that have someone at them, or a round running. */
 export class Lobby extends HyperRoom<Env> {
   static options = { sync: ["tables"] } as const;
-  tables = new Map<string, number>();
+  tables = new Map<string, TableSummary>();
 
-  /** Not callable, so only a table can say this. */
-  count(table: string, players: number): void {
-    if (players > 0) this.tables.set(table, players);
+  /** What a table's Listing calls. It is not callable, so no player can say this. */
+  listed(table: string, summary: TableSummary | undefined): void {
+    if (summary) this.tables.set(table, summary);
     else this.tables.delete(table);
   }
 }

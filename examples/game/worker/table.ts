@@ -1,5 +1,6 @@
 import { Decimal } from "decimal.js";
-import { HyperError, HyperMap, hyper } from "hyper-durable";
+import { HyperError, HyperMap } from "hyper-durable";
+import { Listing } from "hyper-durable/outbox";
 import { type Connection, HyperRoom } from "hyper-durable/room";
 import { Scheduler } from "hyper-durable/schedule";
 import { z } from "zod";
@@ -14,10 +15,10 @@ import {
   PURSE,
   type Seat,
   STAKE,
+  type TableSummary,
   TURN_MS,
   withPlay,
 } from "../rules";
-import type { Lobby } from "./lobby";
 
 /** A connection's state: who it is, and how far back it reads the chat. */
 type Visitor = Player & { lines?: number };
@@ -25,6 +26,7 @@ type Visitor = Player & { lines?: number };
 type Line = { number: number; name: string; text: string };
 
 const LINES = 30;
+const HEAD_COUNT_MS = 60_000;
 
 function refuse(message: string): never {
   throw new HyperError(message, { status: 409 });
@@ -51,6 +53,7 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
   hands = new Map<string, Card[]>();
   chat = new HyperMap<string, Line>();
   jobs = new Scheduler(this);
+  listing = new Listing(this, { in: "LOBBY", summary: () => this.#summary() });
 
   hand({ state }: Connection<Visitor>): Card[] {
     return (state && this.hands.get(state.id)) ?? [];
@@ -67,11 +70,18 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
   }
 
   onConnect(): void {
-    this.#tellLobby();
+    this.countHeads();
   }
 
   onClose(): void {
-    this.#tellLobby();
+    this.countHeads();
+  }
+
+  /** A restart drops connections with no `onClose`, so this is also a job while anyone is here. */
+  countHeads(): void {
+    this.listing.refresh();
+    if (this.online().length > 0) this.jobs.set("heads", { every: HEAD_COUNT_MS }, "countHeads");
+    else this.jobs.cancel("heads");
   }
 
   deal(): void {
@@ -163,8 +173,9 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
     this.jobs.cancel("turn");
   }
 
-  #tellLobby(): void {
-    const lobby = hyper<Lobby>(this.env.LOBBY).getByName("main");
-    this.ctx.waitUntil(lobby.count(this.name, this.online().length));
+  #summary(): TableSummary | undefined {
+    const playing = this.turn !== null;
+    const seats = playing ? this.seats.length : Math.min(this.online().length, MOST_SEATS);
+    return seats > 0 ? { seats, playing } : undefined;
   }
 }
