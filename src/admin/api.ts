@@ -31,6 +31,8 @@ export interface Overview {
   fieldLimit: number;
   tables: { name: string; sql: string }[];
   hasJobs: boolean;
+  /** It has an Outbox or a Listing. */
+  hasMessages: boolean;
   isRoom: boolean;
 }
 
@@ -65,6 +67,25 @@ export interface JobInfo {
   failures: number;
 }
 
+export interface MessageInfo {
+  id: number;
+  /** The binding, and the name or id in it. */
+  receiver: string;
+  call: string;
+  sentAt: number;
+  attempts: number;
+  lastError: string | undefined;
+  nextAttempt: number | undefined;
+}
+
+/** An object in a directory. */
+export interface Listed {
+  key: string;
+  /** Which of the two its key is. */
+  by: "name" | "id";
+  summary: string;
+}
+
 export interface ConnectionInfo {
   id: string;
   tags: string;
@@ -79,11 +100,14 @@ export interface Inspection {
   keys(input: Paging): Page<Keyed>;
   rows(input: Paging & { table: string }): Page<string[]> & { columns: string[] };
   jobs(input: Paging): Page<JobInfo>;
+  messages(input: Paging): Page<MessageInfo>;
   connections(input: Paging): Page<ConnectionInfo>;
   /** A field's value to edit, or null if it is too large for that. */
   fieldText(input: { field: string }): string | null;
   setField(input: { field: string; text: string }): null;
   cancelJob(input: { name: string }): boolean;
+  /** Gives whether it was still waiting. */
+  dropMessage(input: { id: number }): boolean;
 }
 
 /** Every request of the page's has this header, which a page on another origin cannot send. */

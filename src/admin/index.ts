@@ -1,3 +1,4 @@
+export type { AdminDirectory } from "./directory.js";
 export { exportObject } from "./export.js";
 export { type ImportOptions, importObject } from "./import.js";
 export { ADMIN_LIMITS } from "./limits.js";

@@ -4,6 +4,7 @@ import { errorResponse } from "../object/extension.js";
 import { isOwnOrigin } from "../origin.js";
 import { HyperNamespaceProxy, type NamespaceLike } from "../stub/namespace.js";
 import { type Inspection, PAGE_HEADER } from "./api.js";
+import { type AdminDirectory, listedIn } from "./directory.js";
 import { exportObject } from "./export.js";
 import { importObject } from "./import.js";
 import { PAGE_FILES, SAFE_HEADERS } from "./page-files.js";
@@ -11,7 +12,7 @@ import { type AdminStub, Remote } from "./remote.js";
 
 /** What a request to the inspector wants. */
 export interface AdminAccess<Name extends string = string> {
-  /** It would set a field, cancel a job or import. */
+  /** It would set a field, cancel a job, drop a message or import. */
   write: boolean;
   /** Absent for the page itself. */
   namespace?: Name;
@@ -33,27 +34,32 @@ export interface RouteAdminOptions<Name extends string = string> {
   prefix?: string;
   /** Names to offer, since the platform cannot list objects. `search` is what has been typed so far. */
   list?(namespace: Name, search: string): Iterable<string> | Promise<Iterable<string>>;
+  /** For each namespace that has one, the Directory in which its objects list themselves. */
+  directories?: { readonly [K in Name]?: AdminDirectory };
 }
 
+type Op = keyof Inspection | "namespaces" | "names" | "directory" | "export" | "import";
+
 /** Whether each operation writes. */
-const WRITES: Record<keyof Inspection | "namespaces" | "names" | "export" | "import", boolean> = {
+const WRITES: Record<Op, boolean> = {
   namespaces: false,
   names: false,
+  directory: false,
   overview: false,
   children: false,
   entries: false,
   keys: false,
   rows: false,
   jobs: false,
+  messages: false,
   connections: false,
   fieldText: false,
   export: false,
   setField: true,
   cancelJob: true,
+  dropMessage: true,
   import: true,
 };
-
-type Op = keyof typeof WRITES;
 
 const MOST_NAMES = 200;
 const BODY_BYTES = 4 * 1024 * 1024;
@@ -102,10 +108,12 @@ function accessOf<Name extends string>(op: Op, query: URLSearchParams): AdminAcc
   const [namespace, name, id] = ["namespace", "name", "id"].map((key) => query.get(key));
   // `authorize` must not be shown one object while another is opened.
   const object = name === null ? id !== null && { id } : { name };
+  // Nor one object, when the answer is about all of them.
+  const isAboutAll = op === "names" || op === "directory";
   return {
     write: WRITES[op],
     ...(namespace !== null && { namespace }),
-    ...object,
+    ...(!isAboutAll && object),
   } as AdminAccess<Name>;
 }
 
@@ -136,7 +144,7 @@ async function serveApi<Name extends string>(
   op: Op,
   access: AdminAccess<Name>,
   namespaces: Readonly<Record<Name, NamespaceLike>>,
-  { list }: RouteAdminOptions<Name>,
+  { list, directories = {} }: RouteAdminOptions<Name>,
 ): Promise<Response> {
   if (op === "namespaces") return Response.json({ value: Object.keys(namespaces) });
   const { namespace } = access;
@@ -147,6 +155,13 @@ async function serveApi<Name extends string>(
   if (op === "names") {
     const names = Iterator.from((await list?.(namespace, query.get("search") ?? "")) ?? []);
     return Response.json({ value: names.take(MOST_NAMES).toArray() });
+  }
+  if (op === "directory") {
+    // A binding that is missing is a mistake to report, and not the lack of a directory.
+    if (!Object.hasOwn(directories, namespace)) return Response.json({ value: null });
+    const paging = Object(await readJson(request, BODY_BYTES));
+    const directory = directories[namespace] as AdminDirectory;
+    return Response.json({ value: await listedIn(directory, namespaces[namespace], paging) });
   }
   const stub = stubOf(namespaces[namespace], access);
   if (op === "export") {

@@ -8,7 +8,8 @@ import { idOf, namespaceOf } from "./address.js";
 import { MESSAGE_LIMITS } from "./limits.js";
 import { Outcomes } from "./outcomes.js";
 import { type Lane, Queue } from "./queue.js";
-import type { MessageRecord } from "./records.js";
+import { type MessageRecord, toMessage } from "./records.js";
+import type { Message } from "./types.js";
 
 /** One delivery has at most this many messages, and ends with the one that passes this size. */
 const BATCH = { messages: 500, bytes: 1024 * 1024 };
@@ -63,6 +64,8 @@ export class Courier implements AlarmUser {
     this.outcomes = new Outcomes(owner, this.queue);
     this.alarm = shareAlarm(owner, this);
     owner.use({
+      // The inspector finds it here, for an object with only a Listing too.
+      handles: [this],
       fields: { [OUTBOX]: new Map() },
       start: () => owner.rows.requireSqlite("An Outbox or a Listing"),
       committed: (names) => {
@@ -79,6 +82,26 @@ export class Courier implements AlarmUser {
     const number = this.queue.add({ ...message, from: this.owner.ctx.id.toString() });
     this.#mustLook = true;
     return number;
+  }
+
+  /** The messages that wait, oldest first. */
+  list(limit?: number): Message[] {
+    const { queue } = this;
+    return [...queue.lanes]
+      .flatMap(([receiver, { messages }]) => messages.map((entry) => [...entry, receiver] as const))
+      .sort(([a], [b]) => a - b)
+      .slice(0, limit)
+      .map(([id, record, receiver]) => toMessage(id, record, queue.failuresOf(receiver)));
+  }
+
+  /** Gives up on a message, and returns whether it was waiting. */
+  drop(id: number): boolean {
+    const { queue, outcomes } = this;
+    if (!queue.get(id)) return false;
+    const error = fault("OUTCOME_UNKNOWN", "The message was dropped, and may have applied before.");
+    Object.assign(outcomes.watches.get(id) ?? {}, { outcome: { ok: false, error } });
+    queue.remove([id]);
+    return true;
   }
 
   next(): number | null {

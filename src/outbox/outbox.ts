@@ -3,7 +3,6 @@ import type { HANDLE, Mirror } from "../object/extension.js";
 import { pack } from "../values/pack.js";
 import { type Address, addressOf } from "./address.js";
 import { type Courier, courierOf } from "./courier.js";
-import { toMessage } from "./records.js";
 import { SentMessage } from "./sent.js";
 import type { BindingName, ClassOf, EnvOf, Message, OutboxOptions, Receiver } from "./types.js";
 
@@ -81,12 +80,7 @@ export class Outbox<Owner extends object = object> {
   /** The messages that wait, oldest first: all of them, or the first `limit`. */
   list({ limit }: { limit?: number } = {}): Message[] {
     if (limit !== undefined) checkInteger("The limit of list", limit, 1);
-    const { queue } = this.#courier;
-    return [...queue.lanes]
-      .flatMap(([receiver, { messages }]) => messages.map((entry) => [...entry, receiver] as const))
-      .sort(([a], [b]) => a - b)
-      .slice(0, limit)
-      .map(([id, record, receiver]) => toMessage(id, record, queue.failuresOf(receiver)));
+    return this.#courier.list(limit);
   }
 
   /**
@@ -94,11 +88,6 @@ export class Outbox<Owner extends object = object> {
    * delivery whose answer was lost may have applied it.
    */
   drop(id: number): boolean {
-    const { queue, outcomes } = this.#courier;
-    if (!queue.get(id)) return false;
-    const error = fault("OUTCOME_UNKNOWN", "The message was dropped, and may have applied before.");
-    Object.assign(outcomes.watches.get(id) ?? {}, { outcome: { ok: false, error } });
-    queue.remove([id]);
-    return true;
+    return this.#courier.drop(id);
   }
 }

@@ -4,29 +4,7 @@ import { describe, expect, it, vi } from "vitest";
 import { spawnRoom, until } from "../room/support.js";
 import { BACKENDS, namespaceOf, spawn } from "../support/objects.js";
 import { records, spawnOpen } from "../support/open.js";
-import { Bare, HEADER, Money, Shop, sealed } from "./support.js";
-
-const OWN = { "Hyper-Admin": "1", Origin: "https://app.test" };
-
-function inspect(object, options = {}) {
-  const request = async (path, init?) =>
-    (await routeAdmin(
-      new Request(`https://app.test${path}`, init),
-      { shops: object.namespace },
-      { authorize: () => true, ...options },
-    ))!;
-  const post = (op, input = {}, headers: any = OWN) =>
-    request(`/admin/api/${op}?namespace=shops&id=${object.id}`, {
-      method: "POST",
-      headers,
-      body: JSON.stringify(input),
-    });
-  async function ask(op, input = {}) {
-    const { value, errors } = await (await post(op, input)).json<any>();
-    return errors ? errors[0].message : value;
-  }
-  return { request, post, ask };
-}
+import { Bare, HEADER, inspect, Money, OWN, Shop, sealed } from "./support.js";
 
 const labels = ({ rows }) => rows.map((row) => row.label ?? row.key);
 

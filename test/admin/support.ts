@@ -1,5 +1,5 @@
 import { HyperMap, registerClass } from "hyper-durable";
-import { enableAdmin, exportObject } from "hyper-durable/admin";
+import { enableAdmin, exportObject, routeAdmin } from "hyper-durable/admin";
 import { Scheduler } from "hyper-durable/schedule";
 import { Open } from "../support/open.js";
 
@@ -52,4 +52,27 @@ export async function sealed(lines: unknown[]) {
   const digest = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(body));
   const sha256 = new Uint8Array(digest).toHex();
   return `${body}${JSON.stringify({ type: "end", lines: lines.length, sha256 })}\n`;
+}
+
+export const OWN = { "Hyper-Admin": "1", Origin: "https://app.test" };
+
+/** Asks of an object what the page would. */
+export function inspect(object, options = {}) {
+  const request = async (path, init?) =>
+    (await routeAdmin(
+      new Request(`https://app.test${path}`, init),
+      { shops: object.namespace },
+      { authorize: () => true, ...options },
+    ))!;
+  const post = (op, input = {}, headers: any = OWN) =>
+    request(`/admin/api/${op}?namespace=shops&id=${object.id}`, {
+      method: "POST",
+      headers,
+      body: JSON.stringify(input),
+    });
+  async function ask(op, input = {}) {
+    const { value, errors } = await (await post(op, input)).json<any>();
+    return errors ? errors[0].message : value;
+  }
+  return { request, post, ask };
 }

@@ -3,6 +3,7 @@ import { connect } from "hyper-durable/client";
 import type { Browser, Page } from "playwright-core";
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
 import { startVaults } from "../e2e/vaults.js";
+import { startWorkerd } from "../support/workerd.js";
 import { startScript } from "../support/wrangler.js";
 import { launchChromium } from "./chromium.js";
 
@@ -165,4 +166,43 @@ it("opens in the cart example with the publisher's token, and no other", async (
   });
   await open(page, "ann/bath");
   await (await unfold(page, "items")).getByRole("cell", { name: "'duck'" }).waitFor();
+});
+
+it("browses a directory, and drops a waiting message", async () => {
+  const { url, dispose } = await startWorkerd({
+    main: "test/browser/shows-worker.ts",
+    objects: { SHOW: "Show", SHOWS: "Shows", VENUE: "Venue" },
+  });
+  onTestFinished(dispose);
+  const call = async (path) => await (await fetch(`${url}/${path}`)).json();
+  await call("fill");
+  await expect.poll(() => call("count")).toBe(61);
+  const page = await visit(url);
+  await page.getByRole("button", { name: /^[0-9a-f]{64}$/ }).press("Enter");
+  await page.getByLabel("Waiting messages").getByText("None.").waitFor();
+  expect(await page.getByLabel("Open by").inputValue()).toBe("id");
+  await press(page, "Browse");
+  await press(page, "Next");
+  await page.getByRole("button", { name: "show 149" }).waitFor();
+  await page.getByRole("searchbox").fill("show 159");
+  await expect.poll(() => page.getByRole("row").count()).toBe(2);
+  await press(page, "show 159");
+
+  const messages = page.getByLabel("Waiting messages");
+  await messages.getByText("Closed for repairs").first().waitFor();
+  if (process.env.SCREENSHOTS) await page.screenshot({ path: ".wrangler/inspector-messages.png" });
+  await press(page, 'Drop book("<b>A1</b>") to VENUE hall');
+  await press(page, "Drop the message");
+  await expect.poll(() => news(page)).toBe("Dropped the message to VENUE hall.");
+  await press(page, 'Drop book("A2") to VENUE hall');
+  expect(await messages.textContent()).not.toContain("A1");
+  await call("drop");
+  await press(page, "Drop the message");
+  await expect.poll(() => news(page)).toMatch(/^Nothing was dropped: .* had already gone/);
+  await messages.getByText("None.").waitFor();
+
+  await press(page, "Browse");
+  if (process.env.SCREENSHOTS) await page.screenshot({ path: ".wrangler/inspector-directory.png" });
+  await page.getByLabel("Namespace").selectOption("venues");
+  expect(await page.getByRole("row").count()).toBe(0);
 });

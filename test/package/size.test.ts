@@ -77,6 +77,11 @@ it("keeps the platform out of the client, and React out of every other entry", (
   expect(withReact).toEqual(["hyper-durable/react"]);
 });
 
+it("keeps the outbox out of the admin's bundle", () => {
+  const hasOutbox = (entry) => bundle(entry).includes("The message was dropped");
+  expect(["hyper-durable/outbox", "hyper-durable/admin"].map(hasOutbox)).toEqual([true, false]);
+});
+
 it("keeps raw access to storage in the admin's bundle alone", () => {
   const withRaw = Object.keys(CEILINGS_KIB).filter((entry) => bundle(entry).includes("retire:"));
   expect(withRaw).toEqual(["hyper-durable/admin"]);

@@ -34,5 +34,11 @@ routeAdmin(
     },
   },
 );
+const carts = { carts: env.CART };
+const authorize = () => true;
+routeAdmin(request, carts, { authorize, directories: { carts: env.CART } });
+routeAdmin(request, carts, { authorize, directories: { carts: { in: env.CART, name: ["a"] } } });
+// @ts-expect-error: there is no such namespace
+routeAdmin(request, carts, { authorize, directories: { shops: env.CART } });
 // @ts-expect-error: authorize is required
 routeAdmin(request, { carts: env.CART }, {});

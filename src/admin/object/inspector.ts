@@ -5,9 +5,11 @@ import {
   isLibraryKey,
   isMarked,
   JOBS,
+  OUTBOX,
   type RawRows,
 } from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
+import type { Courier } from "../../outbox/courier.js";
 import type { Connection } from "../../room/connection.js";
 import type { Scheduler } from "../../schedule/scheduler.js";
 import { record } from "../../values/snapshot.js";
@@ -18,6 +20,7 @@ import {
   type Inspection,
   type JobInfo,
   type Keyed,
+  type MessageInfo,
   type Overview,
   PAGE_ROWS,
   type Page,
@@ -31,13 +34,10 @@ import type { Cell } from "../sql/cells.js";
 import { contentsOf, layoutOf, type SchemaItem, schemaOf } from "../sql/schema.js";
 import { select } from "../sql/select.js";
 import { Paged, Rows, StoredMap } from "./rows.js";
-import { preview, shortened, summaryOf } from "./summary.js";
+import { CELL, preview, shortened, summaryOf } from "./summary.js";
 import { follow, pageOf } from "./tree.js";
 
-/** Characters of a value in a table's cell. */
-const CELL = 300;
-
-/** Answers the inspector's page. Only its last two methods are calls of the object, or store anything. */
+/** Answers the inspector's page. Only `setField`, `cancelJob` and `dropMessage` store anything. */
 export class Inspector implements Serving<Inspection> {
   readonly #core: Extension;
   readonly #raw: RawRows;
@@ -68,6 +68,7 @@ export class Inspector implements Serving<Inspection> {
       fieldLimit: LIMITS.fieldBytes,
       tables: this.#tables().map(({ name, sql }) => ({ name, sql })),
       hasJobs: this.#scheduler() !== undefined,
+      hasMessages: this.#courier() !== undefined,
       isRoom: this.#isRoom(),
     };
   }
@@ -135,12 +136,19 @@ export class Inspector implements Serving<Inspection> {
     };
   }
 
-  #scheduler(): Scheduler | undefined {
+  /** The handle of the plug-in that keeps this field. Importing its class would bundle its subpath. */
+  #keeperOf(field: string): unknown {
     const core = this.#core;
-    const plugin = core.rows.isLoaded()
-      ? core.plugins.find(({ fields }) => fields?.[JOBS])
-      : undefined;
-    return plugin?.handles?.[0] as Scheduler | undefined;
+    if (!core.rows.isLoaded()) return undefined;
+    return core.plugins.find(({ fields }) => fields?.[field])?.handles?.[0];
+  }
+
+  #scheduler(): Scheduler | undefined {
+    return this.#keeperOf(JOBS) as Scheduler | undefined;
+  }
+
+  #courier(): Courier | undefined {
+    return this.#keeperOf(OUTBOX) as Courier | undefined;
   }
 
   jobs({ after = "0", search }: Paging): Page<JobInfo> {
@@ -151,11 +159,30 @@ export class Inspector implements Serving<Inspection> {
     );
     return sliced([found ?? []].flat(), after, ({ name, method, args, when, next, failures }) => ({
       name,
-      call: `${method}(${preview(args, CELL).slice(1, -1)})`,
+      call: callText(method, args),
       when: preview(when, CELL).slice(1, -1),
       next: next.getTime(),
       failures,
     }));
+  }
+
+  /** A page starts after an id and not at a count, since messages leave while it is read. */
+  messages({ after = "0", search = "" }: Paging): Page<MessageInfo> {
+    const found = this.#core.calls
+      .read(() => this.#courier()?.list() ?? [])
+      .filter(({ binding, to, method }) => `${binding} ${to} ${method}`.includes(search));
+    const rest = found.filter(({ id }) => id > Number(after));
+    const rows = rest.slice(0, PAGE_ROWS).map((message) => ({
+      id: message.id,
+      receiver: `${message.binding} ${shortened(message.to, CELL)}`,
+      call: callText(message.method, message.args),
+      sentAt: message.sentAt.getTime(),
+      attempts: message.attempts,
+      lastError: message.lastError,
+      nextAttempt: message.nextAttempt?.getTime(),
+    }));
+    const next = rest.length > PAGE_ROWS ? `${rows.at(-1)?.id}` : undefined;
+    return { rows, next, total: found.length };
   }
 
   #isRoom(): boolean {
@@ -195,9 +222,23 @@ export class Inspector implements Serving<Inspection> {
     return this.#call(() => this.#scheduler()?.cancel(name) ?? false);
   }
 
+  /** It is no ordinary call, which would bring a sender that was destroyed back with its defaults. */
+  async dropMessage({ id }: Input<"dropMessage">): Promise<boolean> {
+    const courier = this.#courier();
+    let wasWaiting = false;
+    await courier?.outcomes.record(() => {
+      wasWaiting = courier.drop(id);
+    });
+    return wasWaiting;
+  }
+
   #call<T>(work: () => T): Promise<T> {
     return this.#core.calls.run({ origin: "outside", admission: "in order", work }) as Promise<T>;
   }
+}
+
+function callText(method: string, args: unknown[]): string {
+  return `${method}(${preview(args, CELL).slice(1, -1)})`;
 }
 
 async function firstPage(source: AsyncGenerator<[string, unknown][]>): Promise<Page<Keyed>> {

@@ -8,6 +8,9 @@ import { Paged, StoredMap } from "./rows.js";
 /** Characters in a summary, about. */
 export const SHORT = 120;
 
+/** Characters of a value in a table's cell. */
+export const CELL = 300;
+
 export function shortened(text: string, most = SHORT): string {
   return text.length > most ? `${text.slice(0, most)}…` : text;
 }

@@ -1,3 +1,5 @@
+import type { Listed } from "../api.js";
+import { askDirectory, directory } from "./directory.js";
 import { button, h, problemOf } from "./dom.js";
 import { type Frame, ObjectView } from "./object.js";
 import { answerOf, ask, post, type Target } from "./server.js";
@@ -15,21 +17,29 @@ const which = h("input", {
 const suggestions = h("datalist", { id: "names" });
 const listed = h("div", { className: "names" });
 const news = h("div", { className: "news", role: "status" });
-const main = h(
-  "main",
+const catalog = h("div");
+const start = h(
+  "section",
   {},
+  h("h1", { tabIndex: -1 }, "Open an object"),
   h(
-    "section",
+    "p",
     {},
-    h("h1", {}, "Open an object"),
-    h(
-      "p",
-      {},
-      "Looking stores nothing, but it wakes the object: its constructor, migrations and onStart run.",
-    ),
-    listed,
+    "Looking stores nothing, but it wakes the object: its constructor, migrations and onStart run.",
   ),
+  listed,
+  catalog,
 );
+const main = h("main", {}, start);
+const browse = button("Browse", () => {
+  latest++;
+  news.replaceChildren();
+  main.replaceChildren(start);
+  start.querySelector("h1")?.focus();
+});
+browse.hidden = true;
+/** The namespace whose directory is shown. */
+let browsed: string | undefined;
 let latest = 0;
 
 function fail(error: unknown): void {
@@ -55,16 +65,26 @@ async function open(target: Target, message = ""): Promise<void> {
   }
 }
 
+function pick(object: Pick<Listed, "key" | "by">): void {
+  [by.value, which.value] = [object.by, object.key];
+  form.requestSubmit();
+}
+
 async function suggest(): Promise<void> {
   const query = { namespace: namespace.value, search: which.value };
-  const names = await answerOf<string[]>(post("names", query));
+  const [names, page] = await Promise.all([
+    answerOf<string[]>(post("names", query)),
+    askDirectory(query.namespace, { search: query.search }),
+  ]);
   if (query.namespace !== namespace.value || query.search !== which.value) return;
-  suggestions.replaceChildren(...names.map((value) => h("option", { value })));
-  const pick = (name: string): void => {
-    [by.value, which.value] = ["name", name];
-    form.requestSubmit();
-  };
-  listed.replaceChildren(...names.map((name) => button(name, () => pick(name))));
+  const keys = page?.rows.filter((row) => row.by === by.value).map(({ key }) => key) ?? [];
+  const offered = [...new Set([...names, ...keys])];
+  suggestions.replaceChildren(...offered.map((value) => h("option", { value })));
+  listed.replaceChildren(...names.map((key) => button(key, () => pick({ key, by: "name" }))));
+  if (!page || browsed === query.namespace) return;
+  browsed = query.namespace;
+  browse.hidden = false;
+  catalog.replaceChildren(directory(browsed, pick));
 }
 
 const form = h(
@@ -75,6 +95,7 @@ const form = h(
   which,
   suggestions,
   h("button", { className: "first" }, "Open"),
+  browse,
 );
 form.onsubmit = (event) => {
   event.preventDefault();
@@ -86,6 +107,12 @@ which.oninput = namespace.onchange = () => {
   clearTimeout(typing);
   typing = setTimeout(() => suggest().catch(fail), 200);
 };
+namespace.addEventListener("change", () => {
+  // Its names would open objects of the namespace that is now chosen.
+  browsed = undefined;
+  browse.hidden = true;
+  catalog.replaceChildren();
+});
 document.body.append(h("header", {}, h("b", {}, "hyper-durable"), form), main, news);
 which.focus();
 

@@ -1,4 +1,4 @@
-import type { FieldInfo, Overview } from "../api.js";
+import type { FieldInfo, MessageInfo, Overview } from "../api.js";
 import { confirmThen } from "./dialog.js";
 import { button, bytesText, h, table, timeText } from "./dom.js";
 import { pager } from "./pager.js";
@@ -32,7 +32,7 @@ export class ObjectView {
 
   render(): Node[] {
     const target = this.#target;
-    const { tables, hasJobs, isRoom } = this.#overview;
+    const { tables, hasJobs, hasMessages, isRoom } = this.#overview;
     const keys = keyed(
       target,
       (paging) => ask(target, "keys", paging),
@@ -43,6 +43,7 @@ export class ObjectView {
       this.#fields(),
       ...(tables.length > 0 ? [section("Tables", ...tables.map((one) => this.#table(one)))] : []),
       ...(hasJobs ? [this.#jobs()] : []),
+      ...(hasMessages ? [this.#messages()] : []),
       ...(isRoom ? [this.#connections()] : []),
       section("Your own keys", keys),
     ];
@@ -194,6 +195,51 @@ export class ObjectView {
         ),
     });
     return section("Jobs", jobs);
+  }
+
+  #messages(): HTMLElement {
+    const messages = pager({
+      search: "Search by receiver or method",
+      load: (paging) => ask(this.#target, "messages", paging),
+      show: ({ rows }) =>
+        table(
+          ["to", "runs", "sent", "attempts", "last error", "next attempt", ""],
+          rows.map((message) => {
+            const { receiver, call, sentAt, attempts, lastError, nextAttempt } = message;
+            return [
+              ...[receiver, call, timeText(sentAt), `${attempts}`, lastError],
+              nextAttempt !== undefined && timeText(nextAttempt),
+              button("Drop", () => this.#drop(message), `Drop ${call} to ${receiver}`),
+            ];
+          }),
+        ),
+    });
+    return section("Waiting messages", messages);
+  }
+
+  async #drop({ id, receiver, call }: MessageInfo): Promise<void> {
+    let wasWaiting = false;
+    const isDone = await confirmThen({
+      title: `Drop the message to ${receiver}?`,
+      body: [
+        h("p", {}, h("code", {}, call)),
+        h(
+          "p",
+          {},
+          "It is not sent again, and its reply does not run. It may have applied already, if an answer was lost.",
+        ),
+      ],
+      action: "Drop the message",
+      run: async () => {
+        wasWaiting = await ask(this.#target, "dropMessage", { id });
+      },
+    });
+    if (!isDone) return;
+    this.#frame.reload(
+      wasWaiting
+        ? `Dropped the message to ${receiver}.`
+        : `Nothing was dropped: the message to ${receiver} had already gone.`,
+    );
   }
 
   #connections(): HTMLElement {
