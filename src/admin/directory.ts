@@ -1,9 +1,10 @@
 import { fault } from "../error.js";
 import type { ListOptions } from "../object/extension/rows.js";
-import { HyperNamespaceProxy, type NamespaceLike } from "../stub/namespace.js";
+import type { NamespaceLike } from "../stub/namespace.js";
 import { compareKeys } from "../values/compare-keys.js";
 import { type Listed, PAGE_ROWS, type Page, type Paging } from "./api.js";
 import { CELL, preview } from "./object/summary.js";
+import { objectsOf } from "./remote.js";
 
 /**
  * Where a namespace's objects are listed: the namespace of a Directory called `"main"`, or that
@@ -51,14 +52,14 @@ function stubsOf(directory: AdminDirectory): DirectoryStub[] {
     const form = "a Durable Object namespace, or { in: namespace, name: string or strings }";
     throw fault("BAD_CONFIG", `Each of routeAdmin's directories is ${form}.`);
   }
-  const objects = new HyperNamespaceProxy(place.in);
+  const objects = objectsOf(place.in);
   return names.map((name) => objects.getByName(name) as unknown as DirectoryStub);
 }
 
 /** An object with no name is listed under its id. The platform refuses a name that only looks like one. */
 function isIdOf(namespace: NamespaceLike, key: string): boolean {
   try {
-    return new HyperNamespaceProxy(namespace).idFromString(key).toString() === key;
+    return objectsOf(namespace).idFromString(key).toString() === key;
   } catch {
     return false;
   }

@@ -1,12 +1,18 @@
 import { fault, type HyperError, messageOf, toHyperError } from "../error.js";
 import { fromWire } from "../protocol.js";
 import { LINK, type Link } from "../stub/link.js";
+import { HyperNamespaceProxy, type NamespaceLike } from "../stub/namespace.js";
 import { isRetryable } from "../stub/retry.js";
 import { stubs } from "../values/kinds.js";
 import { ADMIN_METHOD, type Answer, type Input, type Operations, type Output } from "./protocol.js";
 
 /** A typed stub, or the platform's. */
 export type AdminStub = { readonly $id: DurableObjectId } | { readonly id: DurableObjectId };
+
+/** A typed namespace, from the platform's or from one that is typed already. */
+export function objectsOf(namespace: NamespaceLike): HyperNamespaceProxy<unknown> {
+  return namespace instanceof HyperNamespaceProxy ? namespace : new HyperNamespaceProxy(namespace);
+}
 
 export function opened<T>(answer: Answer<T>): T {
   if ("error" in answer) throw fromWire(answer.error);

@@ -2,13 +2,13 @@ import { fault, HyperError, messageOf } from "../error.js";
 import { readJson } from "../http/body.js";
 import { errorResponse } from "../object/extension.js";
 import { isOwnOrigin } from "../origin.js";
-import { HyperNamespaceProxy, type NamespaceLike } from "../stub/namespace.js";
+import type { NamespaceLike } from "../stub/namespace.js";
 import { type Inspection, PAGE_HEADER } from "./api.js";
 import { type AdminDirectory, listedIn } from "./directory.js";
 import { exportObject } from "./export.js";
 import { importObject } from "./import.js";
 import { PAGE_FILES, SAFE_HEADERS } from "./page-files.js";
-import { type AdminStub, Remote } from "./remote.js";
+import { type AdminStub, objectsOf, Remote } from "./remote.js";
 
 /** What a request to the inspector wants. */
 export interface AdminAccess<Name extends string = string> {
@@ -177,7 +177,7 @@ async function serveApi<Name extends string>(
 }
 
 function stubOf(namespace: NamespaceLike, { name, id }: AdminAccess): AdminStub {
-  const objects = new HyperNamespaceProxy(namespace);
+  const objects = objectsOf(namespace);
   if (name) return objects.getByName(name);
   try {
     return objects.getByString(id?.trim().toLowerCase() ?? "");

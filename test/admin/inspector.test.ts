@@ -1,3 +1,4 @@
+import { hyper } from "hyper-durable";
 import { enableAdmin, importObject, routeAdmin } from "hyper-durable/admin";
 import { HyperRoom } from "hyper-durable/room";
 import { describe, expect, it, vi } from "vitest";
@@ -83,6 +84,12 @@ describe("the gate", () => {
     }
     expect((await request("/admin/api/overview?namespace=shops&name=a")).status).toBe(403);
     expect(wakes).toBe(before);
+  });
+
+  it("takes a namespace that is typed already", async () => {
+    const { id, namespace } = spawn(Shop);
+    const { ask } = inspect({ id, namespace: hyper(namespace) });
+    expect((await ask("overview")).className).toBe("Shop");
   });
 
   it("offers the names that list gives, and explains a bad id", async () => {

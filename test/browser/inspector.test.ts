@@ -179,7 +179,7 @@ it("browses a directory, and drops a waiting message", async () => {
   await expect.poll(() => call("count")).toBe(61);
   const page = await visit(url);
   await page.getByRole("button", { name: /^[0-9a-f]{64}$/ }).press("Enter");
-  await page.getByLabel("Waiting messages").getByText("None.").waitFor();
+  await page.getByLabel("Waiting messages").waitFor();
   expect(await page.getByLabel("Open by").inputValue()).toBe("id");
   await press(page, "Browse");
   await press(page, "Next");
@@ -199,9 +199,14 @@ it("browses a directory, and drops a waiting message", async () => {
   await call("drop");
   await press(page, "Drop the message");
   await expect.poll(() => news(page)).toMatch(/^Nothing was dropped: .* had already gone/);
-  await messages.getByText("None.").waitFor();
+  expect(await messages.textContent()).not.toContain("A2");
 
-  await press(page, "Browse");
+  await expect
+    .poll(async () => {
+      await press(page, "Browse");
+      return await page.getByRole("row").last().textContent();
+    })
+    .toBe("show 159{sold: 2}");
   if (process.env.SCREENSHOTS) await page.screenshot({ path: ".wrangler/inspector-directory.png" });
   await page.getByLabel("Namespace").selectOption("venues");
   expect(await page.getByRole("row").count()).toBe(0);

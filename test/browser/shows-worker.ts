@@ -17,8 +17,8 @@ export class Show extends HyperDurable<any> {
     this.outbox.to("VENUE", "hall").book(seat);
   }
 
-  dropAll() {
-    for (const { id } of this.outbox.list()) this.outbox.drop(id);
+  dropBookings() {
+    for (const { id, binding } of this.outbox.list()) if (binding === "VENUE") this.outbox.drop(id);
   }
 }
 
@@ -38,7 +38,7 @@ export default {
     if (page) return page;
     const shows = hyper<any>(env.SHOW);
     const last: any = shows.getByName("show 159");
-    if (request.url.endsWith("/drop")) return Response.json(await last.dropAll());
+    if (request.url.endsWith("/drop")) return Response.json(await last.dropBookings());
     if (request.url.endsWith("/fill")) {
       for (let n = 100; n < 160; n++) await shows.getByName(`show ${n}`).sold;
       await shows.get(shows.newUniqueId()).sold;

@@ -1,6 +1,6 @@
 import type { Listed, Page, Paging } from "../api.js";
 import { button, table } from "./dom.js";
-import { pager } from "./pager.js";
+import { type Pager, pager } from "./pager.js";
 import { answerOf, post } from "./server.js";
 
 /** Gives null for a namespace that has no directory. */
@@ -9,7 +9,7 @@ export function askDirectory(namespace: string, paging: Paging): Promise<Page<Li
 }
 
 /** The objects that a namespace's directory lists, each with its summary. */
-export function directory(namespace: string, pick: (object: Listed) => void): HTMLElement {
+export function directory(namespace: string, pick: (object: Listed) => void): Pager {
   return pager({
     search: "Search by the start of a name",
     load: async (paging) =>

@@ -2,6 +2,7 @@ import type { Listed } from "../api.js";
 import { askDirectory, directory } from "./directory.js";
 import { button, h, problemOf } from "./dom.js";
 import { type Frame, ObjectView } from "./object.js";
+import type { Pager } from "./pager.js";
 import { answerOf, ask, post, type Target } from "./server.js";
 
 // The object is never named in the address, or a link on any page could make this one wake it.
@@ -35,11 +36,12 @@ const browse = button("Browse", () => {
   latest++;
   news.replaceChildren();
   main.replaceChildren(start);
+  browsed?.refresh();
   start.querySelector("h1")?.focus();
 });
 browse.hidden = true;
-/** The namespace whose directory is shown. */
-let browsed: string | undefined;
+/** The directory of the chosen namespace, if it has one. */
+let browsed: Pager | undefined;
 let latest = 0;
 
 function fail(error: unknown): void {
@@ -81,10 +83,10 @@ async function suggest(): Promise<void> {
   const offered = [...new Set([...names, ...keys])];
   suggestions.replaceChildren(...offered.map((value) => h("option", { value })));
   listed.replaceChildren(...names.map((key) => button(key, () => pick({ key, by: "name" }))));
-  if (!page || browsed === query.namespace) return;
-  browsed = query.namespace;
+  if (!page || browsed) return;
+  browsed = directory(query.namespace, pick);
   browse.hidden = false;
-  catalog.replaceChildren(directory(browsed, pick));
+  catalog.replaceChildren(browsed);
 }
 
 const form = h(

@@ -8,10 +8,15 @@ export interface Source<P> {
   show(page: P): Node;
 }
 
+export type Pager = HTMLElement & {
+  /** Loads the page that it shows again. */
+  refresh(): void;
+};
+
 const TYPING_MS = 200;
 
 /** Shows one page at a time. Its search box and buttons appear once there is more than one. */
-export function pager<P extends Page<unknown>>(source: Source<P>): HTMLElement {
+export function pager<P extends Page<unknown>>(source: Source<P>): Pager {
   /** The `after` of each page up to this one. */
   let trail: (string | undefined)[] = [undefined];
   let next: string | undefined;
@@ -55,5 +60,5 @@ export function pager<P extends Page<unknown>>(source: Source<P>): HTMLElement {
   }
 
   void load(trail);
-  return h("div", {}, bar, body);
+  return Object.assign(h("div", {}, bar, body), { refresh: () => void load(trail) });
 }
