@@ -38,11 +38,6 @@ export const SENDERS = `${PREFIX}sender:`;
 export const HOLD_KEY = `${PREFIX}hold`;
 /** The key of an import's record, and the start of the keys of its pieces. They are not data. */
 export const STAGING = `${PREFIX}import`;
-/** The ranges of keys on either side of those. `;` is the character after `:`. */
-export const AROUND_STAGING: readonly { start?: string; end?: string }[] = [
-  { end: STAGING },
-  { start: `${STAGING};` },
-];
 /** The ranges of keys that are data. An object with only staging, or what outlives `destroy`, has none. */
 export const DATA_RANGES: readonly { start?: string; end?: string }[] = [
   { end: STAGING },

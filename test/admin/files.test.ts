@@ -67,7 +67,7 @@ it.each([
   ["a line missing", (text) => text.replace(/.*"own".*\n/, ""), /damaged: it has/],
   ["one letter changed", (text) => text.replace("ann", "anm"), /checksum/],
   ["another after it", (text) => text + text, /damaged/],
-  ["a newer version", (text) => text.replace('"version":1', '"version":2'), /newer hyper-durable/],
+  ["a newer version", (text) => text.replace('"version":1', '"version":3'), /newer hyper-durable/],
   [
     "an endless line",
     (text) => text.replace("\n", `\n${"x".repeat(17e6)}`),

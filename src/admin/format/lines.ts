@@ -5,7 +5,10 @@ import { ADMIN_LIMITS } from "../limits.js";
 // The frame of an export: its first line, its last, and the breaks between.
 
 export const FILE_TYPE = "hyper-durable";
-export const FILE_VERSION = 1;
+/** What a file has unless it needs more, so that earlier releases can import it. */
+export const FIRST_FILE_VERSION = 1;
+/** The newest that this release reads: the first, with messages and senders. */
+export const FILE_VERSION = 2;
 
 export interface Header {
   type: typeof FILE_TYPE;

@@ -1,5 +1,5 @@
 import { fault } from "../../error.js";
-import { type RawRows, rawRowsOf } from "../../object/extension/rows.js";
+import { OUTBOX, type RawRows, rawRowsOf } from "../../object/extension/rows.js";
 import {
   defineHidden,
   type Extension,
@@ -55,13 +55,16 @@ class Admin implements Plugin {
   readonly #inspector: Inspector;
   readonly #transfer: Serving<Transfer>;
   #clears = 0;
+  /** Commits of the outbox alone, as after a delivery. An import keeps that, so they are no data. */
+  #outboxWrites = 0;
 
   constructor(core: Extension) {
     const raw = rawRowsOf(core.object);
     const version = (): number => raw.writes() + this.#clears;
+    const dataVersion = (): number => version() - this.#outboxWrites;
     let versionAtStart: number | undefined;
     let wasEmpty = false;
-    const isUntouched = (): boolean => wasEmpty && version() === versionAtStart;
+    const isUntouched = (): boolean => wasEmpty && dataVersion() === versionAtStart;
     const exports = new Exports(core, raw, version);
     const imports = new Imports(core, raw, isUntouched);
     core.use(this);
@@ -76,7 +79,7 @@ class Admin implements Plugin {
       );
     }
     void raw.startEnd()?.then(() => {
-      versionAtStart = version();
+      versionAtStart = dataVersion();
     });
 
     this.#raw = raw;
@@ -89,6 +92,10 @@ class Admin implements Plugin {
       finishImport: ({ id }) => imports.finish(id),
       wasImported: ({ id }) => imports.isDone(id),
     };
+  }
+
+  written(names: readonly string[]): void {
+    if (names.length === 1 && names[0] === OUTBOX) this.#outboxWrites++;
   }
 
   cleared(): void {

@@ -4,15 +4,18 @@ import {
   FORMAT,
   JOBS,
   KIND,
+  OWN_ALARM,
   PREFIX,
   type RawRows,
   RECEIPT_LISTS,
   RECEIPTS,
+  SENDERS,
 } from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
-import { FILE_TYPE, FILE_VERSION, type Header } from "../format/lines.js";
+import { FILE_TYPE, FILE_VERSION, FIRST_FILE_VERSION, type Header } from "../format/lines.js";
 import { stringify } from "../format/notation.js";
 import { sqlLines } from "../sql/dump.js";
+import { waitingIn } from "./messages.js";
 import { Paged, Rows, StoredMap } from "./rows.js";
 
 export const RECEIPT_PREFIXES: readonly string[] = [RECEIPTS, ...Object.values(RECEIPT_LISTS)];
@@ -26,9 +29,13 @@ export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<st
     throw fault("NEWER_DATA", `Cannot export data of format ${format}. Upgrade hyper-durable.`);
   }
   const names = await rows.names();
+  const waiting = core.rows.hasSqlite ? waitingIn(raw.sqlite().kv) : [];
+  // A Listing speaks for one object, and sends its summary anew after an import.
+  const messages = waiting.filter(([, { listing }]) => !listing);
+  const hasSenders = (await raw.storage.list({ prefix: SENDERS, limit: 1 })).size > 0;
   const header: Header = {
     type: FILE_TYPE,
-    version: FILE_VERSION,
+    version: messages.length > 0 || hasSenders ? FILE_VERSION : FIRST_FILE_VERSION,
     class: className,
     id: `${ctx.id}`,
     name: ctx.id.name,
@@ -40,8 +47,7 @@ export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<st
   };
   yield [JSON.stringify(header)];
 
-  const alarm = await core.rows.getAlarm();
-  if (alarm !== null) yield [JSON.stringify({ type: "alarm", at: new Date(alarm) })];
+  yield await alarmLines(core, rows, waiting.length > 0);
   for (const name of names ?? []) yield* fieldLines(rows, name);
   if ((await rows.get(JOBS)) !== undefined) yield* fieldLines(rows, JOBS);
   for await (const some of rows.userKeys()) {
@@ -54,7 +60,24 @@ export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<st
       );
     }
   }
+  for (const [number, message] of messages) {
+    yield [line({ type: "message", number }, message, `the message to ${message.method}`)];
+  }
+  for await (const some of rows.scan({ prefix: SENDERS })) {
+    yield some.map(([key, value]) =>
+      line({ type: "sender", id: key.slice(SENDERS.length) }, value, "a sender's row"),
+    );
+  }
   if (core.rows.hasSqlite) yield* sqlLines(raw.sqlite().exec);
+}
+
+/** The time of the next delivery is left out, since an import would take it for the class's own. */
+async function alarmLines(core: Extension, rows: Rows, hasWaiting: boolean): Promise<string[]> {
+  const isShared = core.plugins.some((plugin) => plugin.alarm);
+  const own = isShared && ((await rows.get(OWN_ALARM)) as { at: number } | null | undefined);
+  if (own) return [JSON.stringify({ type: "alarm", at: new Date(own.at), own: true })];
+  const at = isShared && hasWaiting ? null : await core.rows.getAlarm();
+  return at === null ? [] : [JSON.stringify({ type: "alarm", at: new Date(at) })];
 }
 
 function line(start: object, value: unknown, what: string, key = "value", depth = 0): string {

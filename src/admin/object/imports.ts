@@ -1,9 +1,17 @@
 import { fault, messageOf } from "../../error.js";
-import { AROUND_STAGING, META_KEY, type RawRows } from "../../object/extension/rows.js";
+import {
+  DATA_RANGES,
+  JOBS,
+  META_KEY,
+  OUTBOX,
+  OWN_ALARM,
+  type RawRows,
+} from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
 import { type Header, Splitter } from "../format/lines.js";
 import { IMPORTED, UNLOCKING } from "../protocol.js";
 import { hasTableRows, SqlRestore } from "../sql/restore.js";
+import { waitingIn } from "./messages.js";
 import { Restore, staysPut } from "./restore.js";
 import { type ImportRecord, Staging } from "./staging.js";
 
@@ -68,9 +76,10 @@ export class Imports {
     const hasKey = (range: SyncKvListOptions): boolean =>
       [...kv.list({ ...range, limit: 3 })].some(([key]) => key !== META_KEY && !staysPut(key));
     const hasData =
-      AROUND_STAGING.some(hasKey) ||
+      DATA_RANGES.some(hasKey) ||
       hasTableRows(exec) ||
-      (await this.#core.rows.getAlarm()) !== null;
+      // An object that was destroyed may have an alarm for its messages, which an import keeps.
+      ((await this.#core.rows.getAlarm()) !== null && waitingIn(kv).length === 0);
     if (!hasData) return;
     throw fault(
       "HAS_DATA",
@@ -114,7 +123,7 @@ export class Imports {
     const core = this.#core;
     const { kv, exec } = this.#raw.sqlite();
     const sql = new SqlRestore(exec);
-    const restore = new Restore(kv, sql);
+    const restore = new Restore(kv, sql, core.ctx.id);
     const splitter = new Splitter();
     try {
       restore.deleteOld();
@@ -125,12 +134,30 @@ export class Imports {
     } finally {
       sql.end();
     }
+    if (restore.messages.fromFile > 0 && !this.#manages(OUTBOX)) {
+      throw fault(
+        "BAD_CONFIG",
+        `Cannot import: the file has waiting messages, and ${core.className} has no Outbox to deliver them.`,
+      );
+    }
+    const { ownAlarm } = restore;
+    if (ownAlarm !== null && this.#manages(OWN_ALARM))
+      kv.put(OWN_ALARM, { at: ownAlarm, failures: 0 });
     this.#staging.reset({ ...record, pieces: 0, at: Date.now(), done: true });
     this.#raw.migrate();
-    // An export that a job made has no alarm, since that was ringing.
-    const needsAlarm = restore.hasJobs && core.plugins.some((plugin) => plugin.alarm);
-    const alarm = restore.alarm ?? (needsAlarm ? Date.now() : null);
+    const alarm = this.#alarmAfter(restore);
     const { storage } = this.#raw;
     await (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));
+  }
+
+  /** Where the file does not say when work is due, the alarm rings at once and finds out. */
+  #alarmAfter({ alarm, ownAlarm, hasJobs, messages }: Restore): number | null {
+    // An export that a job made has no alarm, since that was ringing.
+    const jobsNeedIt = hasJobs && this.#manages(JOBS) && alarm === ownAlarm;
+    return jobsNeedIt || (messages.hasWaiting && this.#manages(OUTBOX)) ? Date.now() : alarm;
+  }
+
+  #manages(field: string): boolean {
+    return this.#core.plugins.some(({ fields = {} }) => field in fields);
   }
 }

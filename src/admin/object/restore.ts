@@ -1,6 +1,5 @@
 import { HyperError, messageOf } from "../../error.js";
 import {
-  AROUND_STAGING,
   FIRST_FORMAT,
   FORMAT,
   isLibraryKey,
@@ -10,6 +9,7 @@ import {
   NAMES_KEY,
   PREFIX,
   ROOM_NAME,
+  SENDERS,
   STAGING,
 } from "../../object/extension/rows.js";
 import { pack } from "../../values/pack.js";
@@ -18,10 +18,18 @@ import { NotationError, revive } from "../format/notation.js";
 import type { SqlRestore } from "../sql/restore.js";
 import { RECEIPT_PREFIXES } from "./dump.js";
 import { FieldWriter } from "./field-writer.js";
+import { MessageWriter } from "./messages.js";
 
 type Line = Record<string, unknown>;
 
 const KEYS_PER_READ = 1000;
+
+/** All keys but those of the staging and of the senders. `;` is the character after `:`. */
+const REPLACED: readonly SyncKvListOptions[] = [
+  { end: STAGING },
+  { start: `${STAGING};`, end: SENDERS },
+  { start: `${SENDERS.slice(0, -1)};` },
+];
 
 /** Rows that belong to the object itself, whatever data it has. */
 export function staysPut(key: string): boolean {
@@ -42,26 +50,44 @@ function value(line: Line, key = "value"): unknown {
 /** Writes an export's lines in the place of all that an object has. Use it inside a transaction. */
 export class Restore {
   alarm: number | null = null;
+  readonly messages: MessageWriter;
+  readonly #id: DurableObjectId;
   readonly #kv: SyncKvStorage;
   readonly #sql: SqlRestore;
   readonly #fields: FieldWriter;
   #header: Header | undefined;
   #count = 0;
+  #saysOwnAlarm = false;
 
-  constructor(kv: SyncKvStorage, sql: SqlRestore) {
+  constructor(kv: SyncKvStorage, sql: SqlRestore, id: DurableObjectId) {
+    this.messages = new MessageWriter(kv);
+    this.#id = id;
     this.#kv = kv;
     this.#sql = sql;
     this.#fields = new FieldWriter(kv);
   }
 
   get hasJobs(): boolean {
-    return this.#fields.names.has(JOBS);
+    const row = this.#kv.get(JOBS);
+    if (row === undefined) return false;
+    return row instanceof Map ? row.size > 0 : Object(row).entries !== 0;
+  }
+
+  /** The alarm, unless the file has it for its jobs. */
+  get ownAlarm(): number | null {
+    return this.#saysOwnAlarm || !this.hasJobs ? this.alarm : null;
+  }
+
+  /** Under another name the file's senders would pass messages to this object off as repeats. */
+  get #isRenamed(): boolean {
+    const [was, is] = [this.#header?.name, this.#id.name];
+    return was !== undefined && is !== undefined && was !== is;
   }
 
   /** `deleteAll` cannot be part of a transaction. */
   deleteOld(): void {
     this.#sql.dropAll();
-    for (const range of AROUND_STAGING) {
+    for (const range of REPLACED) {
       for (let isMore = true; isMore; ) {
         const keys = Array.from(this.#kv.list({ ...range, limit: KEYS_PER_READ }), ([key]) => key);
         for (const key of keys) if (!staysPut(key)) this.#kv.delete(key);
@@ -104,7 +130,12 @@ export class Restore {
         throw new TypeError("it is no receipt");
       this.#put(key, receipt);
     },
+    message: (line) => this.messages.message(line.number, value(line)),
+    sender: (line) => {
+      if (!this.#isRenamed) this.messages.sender(text(line, "id"), value(line));
+    },
     alarm: (line) => {
+      this.#saysOwnAlarm = line.own === true;
       this.alarm = Date.parse(text(line, "at"));
       if (!(this.alarm > 0 && this.alarm < Date.UTC(2189, 0)))
         throw new TypeError("its time is wrong");
@@ -125,6 +156,7 @@ export class Restore {
     const fields = this.#fields;
     this.#at("its end", () => {
       fields.end();
+      this.messages.finish();
       this.#sql.finish();
     });
     const names = new Set([...fields.names].filter((name) => name !== JOBS));

@@ -1,7 +1,9 @@
 import { fault, REPORTED, restating } from "../../error.js";
 import { ENTRIES, HyperMap } from "../../state/map/hyper-map.js";
 import { Pager, type PagerLimits } from "../../state/pages/pager.js";
-import { writeParts } from "../../state/pages/rows.js";
+import { readParts, writeParts } from "../../state/pages/rows.js";
+import type { Backend } from "../../storage/backend.js";
+import { fieldKey, isMarked } from "../../storage/layout.js";
 import { native } from "../../storage/native.js";
 import { Store, Write } from "../../storage/store.js";
 import { type Core, coreOf } from "../core.js";
@@ -112,6 +114,13 @@ export function rawRowsOf(owner: object): RawRows {
     },
     retire: (reason) => lifecycle.break(restating(reason, REPORTED)),
   };
+}
+
+/** What storage has of a plain field that holds no instance, such as the outbox. */
+export function readField(kv: SyncKvStorage, name: string): unknown {
+  const row = kv.get(fieldKey(name));
+  const rows = { get: (key: string) => kv.get(key) } as Backend;
+  return isMarked(row) ? readParts(rows, name, name, row).value : row;
 }
 
 type FieldRows = { rows: Map<string, unknown>; size: number; hasInstance: boolean };
