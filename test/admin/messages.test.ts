@@ -289,6 +289,27 @@ describe.skipIf(env.IN_MEMORY)("an import", () => {
       await shows({ [show.name]: 2, [copy.name]: 2 });
     });
 
+    it("backs up every object of a directory, a page to a job", async () => {
+      const files = new Map();
+      const shows = new Map(
+        Array.from({ length: 5 }, () => open(Bare)).map((one) => [one.name, one]),
+      );
+      class Shows extends Directory {
+        jobs: any = new Scheduler(this);
+        async backUp(startAfter = "") {
+          const names = [...this.list({ startAfter, limit: 2 }).keys()];
+          const visit = async (name) => files.set(name, await textOf(shows.get(name)?.raw()));
+          await Promise.all(names.map(visit));
+          if (names.length > 0) this.jobs.set("backup", { in: 0 }, "backUp", names.at(-1));
+        }
+      }
+      const { stub } = spawn(Shows);
+      for (const name of shows.keys()) await stub.listed(name, 1);
+      await stub.backUp();
+      const names = () => [...files.values()].map((file) => linesOf(file)[0].name).sort();
+      await eventually(names, [...shows.keys()].sort());
+    });
+
     it("takes it out if the restored state has no summary", async () => {
       const { shows, show } = listed();
       await show.call(() => {});
