@@ -23,6 +23,8 @@ export function shareAlarm(owner: Extension, user: AlarmUser): Alarm {
 /** Keeps an object's one alarm at the first time that its jobs, messages or own `alarm()` need. */
 export class Alarm {
   readonly users: AlarmUser[] = [];
+  /** The platform's call of the handler is under way, and it makes no other until that ends. */
+  isRunning = false;
   readonly #owner: Extension;
   readonly #own: OwnAlarm | undefined;
   /** The time that the alarm is set for: null for none, undefined if that is not known. */
@@ -113,7 +115,7 @@ export class Alarm {
       await this.#own.call();
       if (this.#ringing || calls.transactionEnd() || calls.isStarting()) return;
     }
-    this.#ringing = true;
+    this.#ringing = this.isRunning = true;
     let startAgainAt = 0;
     try {
       startAgainAt = await this.#startObject();
@@ -122,7 +124,7 @@ export class Alarm {
       // A transaction that a job left open could take the new alarm back.
       while (calls.transactionEnd()) await calls.transactionEnd();
     } finally {
-      this.#ringing = false;
+      this.#ringing = this.isRunning = false;
       this.#setFor = undefined;
     }
     this.update(startAgainAt);

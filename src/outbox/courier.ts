@@ -8,7 +8,7 @@ import { idOf, namespaceOf } from "./address.js";
 import { MESSAGE_LIMITS } from "./limits.js";
 import { Outcomes } from "./outcomes.js";
 import { type Lane, Queue } from "./queue.js";
-import type { MessageRecord } from "./records.js";
+import type { Batch, MessageRecord } from "./records.js";
 
 /** One delivery has at most this many messages, and ends with the one that passes this size. */
 const BATCH = { messages: 500, bytes: 1024 * 1024 };
@@ -53,6 +53,9 @@ export class Courier implements AlarmUser {
   readonly #underWay = new Map<string, { since: number; fail(error: Error): void }>();
   /** By receiver: when it was last sent a listing. */
   readonly #listedAt = new Map<string, number>();
+  /** By receiver: the most messages in its next delivery, while it recovers from a failure. */
+  readonly #batchSizes = new Map<string, number>();
+  #timer: ReturnType<typeof setTimeout> | undefined;
   #mustLook = true;
   #deliveries = 0;
   #guardAt: number | undefined;
@@ -101,17 +104,18 @@ export class Courier implements AlarmUser {
     for (const { since, fail } of this.#underWay.values()) {
       if (Date.now() - since >= TIMEOUT_MS) fail(new Error("The receiver has not answered."));
     }
-    this.#lookSoon();
+    this.lookSoon();
   }
 
-  #lookSoon(): void {
+  /** Has a commit follow, and then sends what is due. */
+  lookSoon(): void {
     this.#mustLook = true;
     this.owner.changes.commitSoon();
   }
 
   #dueAt(receiver: string, { messages }: Lane): number {
     const listedAt = this.#listedAt.get(receiver);
-    const canWait = listedAt !== undefined && messages.every(([, { listing }]) => listing);
+    const canWait = listedAt !== undefined && messages.values().every(({ listing }) => listing);
     const retryAt = this.queue.failuresOf(receiver)?.retryAt ?? 0;
     return Math.max(retryAt, canWait ? listedAt + MESSAGE_LIMITS.listingMs : 0);
   }
@@ -120,54 +124,75 @@ export class Courier implements AlarmUser {
   #look(): void {
     if (!this.#mustLook || !this.owner.rows.isLoaded()) return;
     this.#mustLook = false;
-    this.queue.forgetIndex();
+    this.committedUpTo = this.queue.newest;
     this.outcomes.settle();
     const now = Date.now();
     for (const [receiver, lane] of this.queue.lanes) {
-      this.committedUpTo = Math.max(this.committedUpTo, lane.messages.at(-1)?.[0] ?? 0);
       if (this.#underWay.has(receiver) || this.#dueAt(receiver, lane) > now) continue;
       if (this.owner.calls.chain.depth >= MOST_DEPTH || this.#deliveries >= MOST_DELIVERIES) {
         this.#guardAt = Math.min(this.#guardAt ?? now, now);
-      } else void this.#deliver(receiver, this.#batchOf(lane));
+      } else void this.#deliver(receiver, this.#batchOf(receiver, lane));
     }
     // With nothing waiting, the commit that emptied the queue has seen to the alarm.
     if (this.queue.lanes.size > 0) this.alarm.update();
+    this.#standInForAlarm();
   }
 
-  #batchOf({ messages }: Lane): Lane["messages"] {
-    const batch: Lane["messages"] = [];
+  /**
+   * The alarm cannot ring while it is running. A job that awaits `settled` would wait for ever for
+   * a message that needs it, as after a failed delivery, so there a timer takes its place.
+   */
+  #standInForAlarm(): void {
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    const time = this.alarm.isRunning && this.outcomes.isAnyAwaited ? this.next() : null;
+    const ring = (): void => void (this.alarm.isRunning && this.ring());
+    this.#timer = time === null ? undefined : setTimeout(ring, time - Date.now());
+  }
+
+  /**
+   * After a failure one message goes alone, in case a later one is what takes the receiver down.
+   * Each delivery then has twice as many, which gets to that one in a few more failures at most.
+   */
+  #batchOf(receiver: string, { messages }: Lane): Batch {
+    const { queue } = this;
+    const most = queue.failuresOf(receiver)
+      ? 1
+      : (this.#batchSizes.get(receiver) ?? BATCH.messages);
+    if (2 * most < BATCH.messages && most < messages.size) this.#batchSizes.set(receiver, 2 * most);
+    else this.#batchSizes.delete(receiver);
+    const batch: Batch = [];
     let bytes = 0;
     for (const [number, message] of messages) {
-      if (message.from !== messages[0]?.[1].from) break;
+      if (batch[0] && batch[0][1].from !== message.from) break;
       batch.push([number, message]);
-      const facts = this.queue.factsOf(message);
-      bytes += facts.bytes;
-      // After a failure one goes alone, in case a later one is what takes the receiver down.
-      const isFull = batch.length === BATCH.messages || bytes > BATCH.bytes;
-      if (isFull || this.queue.failuresOf(facts.receiver)) break;
+      bytes += queue.factsOf(message).bytes;
+      if (batch.length === most || bytes > BATCH.bytes) break;
     }
     return batch;
   }
 
-  async #deliver(receiver: string, batch: Lane["messages"]): Promise<void> {
+  async #deliver(receiver: string, batch: Batch): Promise<void> {
     const timeout = Promise.withResolvers<never>();
     this.#deliveries++;
     this.#underWay.set(receiver, { since: Date.now(), fail: timeout.reject });
     if (batch.some(([, { listing }]) => listing)) this.#listedAt.set(receiver, Date.now());
     try {
-      const answers = await Promise.race([this.#exchange(batch), timeout.promise]);
-      await this.outcomes.take(receiver, batch, answers);
+      await Promise.race([this.#exchange(batch), timeout.promise])
+        .then((answers) => this.outcomes.take(receiver, batch, answers))
+        .catch((error) => this.#postpone(receiver, error));
+      if (this.owner.calls.read(() => this.queue.lanes.has(receiver))) this.lookSoon();
     } catch (error) {
-      await this.#postpone(receiver, error).catch(console.error);
+      // No back-off could be stored, so the next attempt is left to the alarm.
+      console.error(error);
+    } finally {
+      this.#underWay.delete(receiver);
     }
-    this.#underWay.delete(receiver);
-    if (this.owner.calls.read(() => this.queue.lanes.has(receiver))) this.#lookSoon();
   }
 
-  async #exchange(batch: Lane["messages"]): Promise<Answer[]> {
+  async #exchange(batch: Batch): Promise<Answer[]> {
     // A `destroy` may follow at once, and take the place of the write that would hold this back.
     await this.owner.rows.durable();
-    const [[, first]] = batch as [Lane["messages"][0]];
+    const [[, first]] = batch as [Batch[0]];
     const namespace = namespaceOf(this.owner, first.binding);
     const messages = batch.map(([number, { method, args, init, tag, reply }]): WireMessage => {
       const result = reply !== undefined || this.outcomes.isAwaited(number);

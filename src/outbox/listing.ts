@@ -40,6 +40,8 @@ export class Listing<Owner extends { env: unknown } = { env: Record<string, unkn
   /** The managed field with the last message that it sent. */
   readonly #field: string;
   #isStarted = false;
+  /** An object with no data is not listed, such as one that wakes to say that it was destroyed. */
+  #hasData = false;
   #mayHaveChanged = false;
   #userWrites = 0;
 
@@ -59,14 +61,15 @@ export class Listing<Owner extends { env: unknown } = { env: Record<string, unkn
       written: (names) => {
         const isOwn = (name: string): boolean => name === OUTBOX || name.startsWith(LISTED);
         const userWrites = courier.owner.changes.userWrites();
-        this.#mayHaveChanged ||= userWrites !== this.#userWrites || !names.every(isOwn);
+        const isChange = userWrites !== this.#userWrites || !names.every(isOwn);
+        if (isChange) this.#mayHaveChanged = this.#hasData = true;
         this.#userWrites = userWrites;
       },
       derive: () => this.#update(),
       clearing: (withDefaults) => {
         const last = this.#last;
         return () => {
-          this.#mayHaveChanged = withDefaults && !courier.owner.calls.notCreated();
+          this.#mayHaveChanged = this.#hasData = withDefaults && !courier.owner.calls.notCreated();
           if (last) this.#send(unlisting(last));
         };
       },
@@ -89,9 +92,9 @@ export class Listing<Owner extends { env: unknown } = { env: Record<string, unkn
     }
     namespaceOf(owner, this.#options.in);
     this.#isStarted = true;
-    // An object that has no data is not listed, such as one that wakes to say that it was destroyed.
     const hasFields = owner.changes.storedNames() !== undefined;
-    this.#mayHaveChanged = hasFields || (!wasEmpty && queue.lanes.size === 0);
+    this.#hasData ||= hasFields || (!wasEmpty && queue.lanes.size === 0) || this.#last !== null;
+    this.#mayHaveChanged = true;
   }
 
   get #last(): ListingMessage | null {
@@ -101,7 +104,8 @@ export class Listing<Owner extends { env: unknown } = { env: Record<string, unkn
   /** Returns whether it has sent anything. */
   #update(): boolean {
     const { owner } = this.#courier;
-    if (!this.#mayHaveChanged || !this.#isStarted || owner.calls.notCreated()) return false;
+    const isDue = this.#mayHaveChanged && this.#isStarted && this.#hasData;
+    if (!isDue || owner.calls.notCreated()) return false;
     this.#mayHaveChanged = false;
     const last = this.#last;
     try {
@@ -135,7 +139,7 @@ export class Listing<Owner extends { env: unknown } = { env: Record<string, unkn
     const { queue } = this.#courier;
     const number = this.#courier.send(message);
     const { receiver } = queue.factsOf(queue.get(number) as MessageRecord);
-    const stale = (queue.lanes.get(receiver)?.messages ?? []).filter(
+    const stale = [...(queue.lanes.get(receiver)?.messages ?? [])].filter(
       ([other, waiting]) => other < number && waiting.listing && isSameEntry(waiting, message),
     );
     if (stale.length > 0) queue.remove(stale.map(([other]) => other));

@@ -83,7 +83,9 @@ export class Outbox<Owner extends object = object> {
     if (limit !== undefined) checkInteger("The limit of list", limit, 1);
     const { queue } = this.#courier;
     return [...queue.lanes]
-      .flatMap(([receiver, { messages }]) => messages.map((entry) => [...entry, receiver] as const))
+      .flatMap(([receiver, { messages }]) =>
+        [...messages].map((entry) => [...entry, receiver] as const),
+      )
       .sort(([a], [b]) => a - b)
       .slice(0, limit)
       .map(([id, record, receiver]) => toMessage(id, record, queue.failuresOf(receiver)));

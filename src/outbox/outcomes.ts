@@ -3,8 +3,14 @@ import type { Extension } from "../object/extension.js";
 import { type Answer, fromWire } from "../protocol.js";
 import { decoding } from "../values/classes.js";
 import { unpack } from "../values/pack.js";
-import type { Lane, Queue } from "./queue.js";
-import { argumentsOf, type Invocation, type MessageRecord, toMessage } from "./records.js";
+import type { Queue } from "./queue.js";
+import {
+  argumentsOf,
+  type Batch,
+  type Invocation,
+  type MessageRecord,
+  toMessage,
+} from "./records.js";
 import type { OutboxOptions, Outcome } from "./types.js";
 
 /** What the sender's code may still ask of a message that it sent in this wake. */
@@ -29,6 +35,8 @@ export class Outcomes {
   readonly watches: Map<number, Watch> = new Map();
   readonly #owner: Extension;
   readonly #queue: Queue;
+  /** The bookkeeping that waits for its commit. */
+  #pending: { readonly works: (() => void)[]; readonly done: Promise<void> } | undefined;
 
   constructor(owner: Extension, queue: Queue) {
     this.#owner = owner;
@@ -37,6 +45,10 @@ export class Outcomes {
 
   isAwaited(number: number): boolean {
     return this.watches.get(number)?.awaited !== undefined;
+  }
+
+  get isAnyAwaited(): boolean {
+    return this.watches.values().some(({ awaited }) => awaited);
   }
 
   /** Call it while memory equals storage. A message that is gone with no outcome was undone. */
@@ -50,14 +62,28 @@ export class Outcomes {
     }
   }
 
-  /** Keeps the books in a call of their own, even for an object that was destroyed. */
-  async record(work: () => void): Promise<void> {
-    const { calls } = this.#owner;
-    while (calls.transactionEnd()) await calls.transactionEnd();
-    await calls.run({ origin: "outside", admission: "none", work });
+  /**
+   * Keeps the books in a call of their own, even for an object that was destroyed. A commit compares
+   * the whole queue, so the answers that come in while the last one is being stored share the next.
+   */
+  record(work: () => void): Promise<void> {
+    const { calls, rows } = this.#owner;
+    const works: (() => void)[] = [];
+    const commit = async (): Promise<void> => {
+      await rows.durable();
+      while (calls.transactionEnd()) await calls.transactionEnd();
+      this.#pending = undefined;
+      const all = (): void => {
+        for (const one of works) one();
+      };
+      await calls.run({ origin: "outside", admission: "none", work: all });
+    };
+    this.#pending ??= { works, done: commit() };
+    this.#pending.works.push(work);
+    return this.#pending.done;
   }
 
-  async take(receiver: string, batch: Lane["messages"], answers: Answer[]): Promise<void> {
+  async take(receiver: string, batch: Batch, answers: Answer[]): Promise<void> {
     const done: number[] = [];
     const forCode: Answered[] = [];
     const reports: [error: unknown, member: string][] = [];

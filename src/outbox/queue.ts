@@ -19,7 +19,15 @@ type Entries = Map<number | string, MessageRecord | Failures | number>;
 
 /** The messages that wait for one receiver, in order. */
 export interface Lane {
-  readonly messages: [number: number, message: MessageRecord][];
+  readonly messages: Map<number, MessageRecord>;
+  bytes: number;
+}
+
+/** The messages by receiver. It holds for these `entries`, until the next rollback. */
+interface Index {
+  readonly entries: Entries;
+  readonly rollBacks: number;
+  readonly lanes: Map<string, Lane>;
   bytes: number;
 }
 
@@ -31,9 +39,8 @@ export class Queue {
   readonly #owner: Extension;
   /** What is worked out once for each message, which never changes. */
   readonly #facts = new WeakMap<MessageRecord, { receiver: string; bytes: number }>();
-  /** The messages by receiver. It holds while `entries` has this size and last message. */
-  #index: { lanes: Map<string, Lane>; bytes: number; size: number; newest: number } | undefined;
-  #last = 0;
+  #knownIndex: Index | undefined;
+  #newest = 0;
 
   constructor(owner: Extension) {
     this.#owner = owner;
@@ -53,29 +60,38 @@ export class Queue {
 
   /** The receivers that have messages waiting, by id. */
   get lanes(): ReadonlyMap<string, Lane> {
-    const entries = this.#entries;
-    const { size, newest = 0 } = this.#index ?? {};
-    // A rollback changes the entries with no word to this class.
-    if (this.#index && size === entries.size && (newest === 0 || entries.has(newest))) {
-      return this.#index.lanes;
-    }
-    this.#index = { lanes: new Map(), bytes: 0, size: entries.size, newest: 0 };
-    for (const [key, entry] of entries) {
-      if (typeof key === "number") this.#addToIndex(key, entry as MessageRecord);
-    }
     return this.#index.lanes;
   }
 
-  #addToIndex(number: number, message: MessageRecord): void {
-    const index = this.#index;
-    if (!index) return;
+  /** The largest number that a message has had. */
+  get newest(): number {
+    const { entries } = this.#index;
+    return Math.max(this.#newest, Number(entries.get(LAST) ?? 0));
+  }
+
+  get #index(): Index {
+    const [entries, rollBacks] = [this.#entries, this.#owner.changes.rollBacks()];
+    const known = this.#knownIndex;
+    if (known?.entries === entries && known.rollBacks === rollBacks) return known;
+    const index: Index = { entries, rollBacks, lanes: new Map(), bytes: 0 };
+    for (const [key, entry] of entries) {
+      if (typeof key === "number") this.#addToIndex(index, key, entry as MessageRecord);
+    }
+    this.#knownIndex = index;
+    return index;
+  }
+
+  /** A message that has this number already gives up its place. */
+  #addToIndex(index: Index, number: number, message: MessageRecord): void {
     const { receiver, bytes } = this.factsOf(message);
-    const lane = index.lanes.get(receiver) ?? { messages: [], bytes: 0 };
+    const lane = index.lanes.get(receiver) ?? { messages: new Map(), bytes: 0 };
+    const old = lane.messages.get(number);
+    const growth = bytes - (old ? this.factsOf(old).bytes : 0);
     index.lanes.set(receiver, lane);
-    lane.messages.push([number, message]);
-    lane.bytes += bytes;
-    index.bytes += bytes;
-    index.newest = number;
+    lane.messages.set(number, message);
+    lane.bytes += growth;
+    index.bytes += growth;
+    this.#newest = Math.max(this.#newest, number);
   }
 
   factsOf(message: MessageRecord): { receiver: string; bytes: number } {
@@ -91,47 +107,48 @@ export class Queue {
   add(given: MessageRecord): number {
     const message = checkedCopy(given);
     const { receiver, bytes } = this.factsOf(message);
-    const lane = this.lanes.get(receiver);
     // A listing takes the place of the one before it, and has no caller to refuse.
-    if (!message.listing) checkRoom(message, bytes, lane, this.#index?.bytes ?? 0);
-    this.#fields[OUTBOX] ??= new Map();
-    const entries = this.#entries;
+    if (!message.listing) checkRoom(message, bytes, this.lanes.get(receiver), this.#index.bytes);
     // The clock keeps numbers growing through a reset or a restore, where a count would start again.
-    const stored = Math.max((entries.get(LAST) as number) ?? 0, this.#index?.newest ?? 0);
-    const number = Math.max(Date.now() * 1000, Math.max(this.#last, stored) + 1);
-    this.#last = number;
-    entries.set(number, message);
-    this.#addToIndex(number, message);
-    if (this.#index) this.#index.size = entries.size;
+    const number = Math.max(Date.now() * 1000, this.newest + 1);
+    this.#put(number, message);
     return number;
   }
 
   /** Changes a message without moving it. */
   replace(number: number, given: MessageRecord): void {
-    const [old, message] = [this.get(number) as MessageRecord, checkedCopy(given)];
-    const { receiver, bytes } = this.factsOf(message);
-    const lane = this.lanes.get(receiver) as Lane;
-    const growth = bytes - this.factsOf(old).bytes;
-    this.#entries.set(number, message);
-    lane.messages[lane.messages.findLastIndex(([one]) => one === number)] = [number, message];
-    lane.bytes += growth;
-    if (this.#index) this.#index.bytes += growth;
+    this.#put(number, checkedCopy(given));
+  }
+
+  #put(number: number, message: MessageRecord): void {
+    this.#fields[OUTBOX] ??= new Map();
+    const index = this.#index;
+    index.entries.set(number, message);
+    this.#addToIndex(index, number, message);
   }
 
   remove(numbers: Iterable<number>): void {
-    const entries = this.#entries;
+    const index = this.#index;
+    const { entries, lanes } = index;
     for (const number of numbers) {
-      if (entries.delete(number))
-        entries.set(LAST, Math.max(Number(entries.get(LAST) ?? 0), number));
+      const message = this.get(number);
+      if (!message) continue;
+      const { receiver, bytes } = this.factsOf(message);
+      const lane = lanes.get(receiver) as Lane;
+      entries.delete(number);
+      entries.set(LAST, Math.max(Number(entries.get(LAST) ?? 0), number));
+      lane.messages.delete(number);
+      lane.bytes -= bytes;
+      index.bytes -= bytes;
+      if (lane.messages.size > 0) continue;
+      lanes.delete(receiver);
+      this.setFailures(receiver, undefined);
     }
-    this.#index = undefined;
-    const { lanes } = this;
-    for (const key of entries.keys()) {
-      const isFailures = typeof key === "string" && key.startsWith(FAILURES);
-      if (isFailures && !lanes.has(key.slice(FAILURES.length))) entries.delete(key);
-    }
+    if (lanes.size > 0) return;
+    // A deploy that changes a binding can leave failures under an id that no message has.
+    for (const key of entries.keys()) if (String(key).startsWith(FAILURES)) entries.delete(key);
     // An object that was destroyed must end with no row at all.
-    if (lanes.size === 0 && !this.#owner.changes.storedNames()) delete this.#fields[OUTBOX];
+    if (!this.#owner.changes.storedNames()) delete this.#fields[OUTBOX];
   }
 
   failuresOf(receiver: string): Failures | undefined {
@@ -143,17 +160,13 @@ export class Queue {
     else this.#entries.delete(FAILURES + receiver);
   }
 
-  /** Call it when a commit or a rollback may have changed the entries. */
-  forgetIndex(): void {
-    this.#index = undefined;
-  }
-
   /** Reads the messages before storage is emptied, and gives the function that puts them back. */
   carryOver(): () => void {
     const kept = [...this.#entries];
+    this.#newest = this.newest;
     return () => {
       for (const [key, entry] of kept) this.#entries.set(key, entry);
-      this.#last = Math.max(this.#last, Number(this.#entries.get(LAST) ?? 0));
+      this.#knownIndex = undefined;
       this.remove([]);
     };
   }
@@ -188,7 +201,7 @@ function checkRoom(
   if (all + bytes > waitingBytes) full = `${waitingBytes} bytes of messages wait`;
   else if (!lane) return;
   else if (lane.bytes + bytes > bytesPerReceiver) full = `${bytesPerReceiver} bytes wait for it`;
-  else if (lane.messages.length >= waitingPerReceiver) full = `${waitingPerReceiver} wait for it`;
+  else if (lane.messages.size >= waitingPerReceiver) full = `${waitingPerReceiver} wait for it`;
   if (!full) return;
   throw fault("TOO_LARGE", `Cannot send a message to ${to}: ${full} already. See outbox.list().`);
 }

@@ -22,6 +22,9 @@ export interface MessageRecord extends Address, Invocation {
   readonly listing?: true;
 }
 
+/** The messages of one delivery, in order. */
+export type Batch = [number: number, message: MessageRecord][];
+
 /** The deliveries to one receiver that have failed in a row. */
 export interface Failures {
   readonly attempts: number;

@@ -39,7 +39,7 @@ export class SentMessage {
   }
 
   get settled(): Promise<Outcome> {
-    const { calls, changes, rows } = this.#courier.owner;
+    const { calls, rows } = this.#courier.owner;
     const watch = this.#watch;
     if (watch.isOver) return Promise.resolve(watch.outcome as Outcome);
     if (rows.inTransaction() || calls.isStarting()) {
@@ -49,7 +49,7 @@ export class SentMessage {
       );
     }
     // A job or a call under `$once` would otherwise store nothing while it waits.
-    changes.commitSoon();
+    this.#courier.lookSoon();
     watch.awaited ??= Promise.withResolvers();
     return watch.awaited.promise;
   }

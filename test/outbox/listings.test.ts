@@ -1,6 +1,7 @@
 import { Directory, Listing, MESSAGE_LIMITS } from "hyper-durable/outbox";
+import { HyperRoom } from "hyper-durable/room";
 import { expect, it } from "vitest";
-import { loggedErrors } from "../room/support.js";
+import { loggedErrors, spawnRoom } from "../room/support.js";
 import { failure, io } from "../support/objects.js";
 import { Open } from "../support/open.js";
 import { eventually, open, unreliable } from "./support.js";
@@ -36,7 +37,8 @@ it("lists an object, follows its changes, and takes it out after destroy", async
   await show.stub.destroy();
   await show.evict();
   await eventually(() => directory.stub.list(), new Map());
-  await eventually(async () => (await show.rows()).size, 0);
+  await show.idle();
+  expect(await show.rows()).toEqual(new Map());
 });
 
 it("costs the directory few rows for many changes, and nobody any for an unchanged summary", async () => {
@@ -148,4 +150,45 @@ it("pages and counts a directory, and refuses a page that is too large", async (
   expect(await keys({ startAfter: "2027/b" })).toEqual(["2027/c"]);
   expect([await stub.count(), await stub.count({ prefix: "2027/" })]).toEqual([10_004, 3]);
   expect((await failure(stub.list())).message).toMatch(/Page with limit/);
+});
+
+it("stays out after destroy, though a refresh follows in that wake or the next", async () => {
+  const link = { is: "up" };
+  class Refreshing extends Unlisted {
+    onStart() {
+      (this as any).listing.refresh();
+    }
+  }
+  const keeper = unreliable(Directory, link);
+  const { show, shows } = setUp({ summary: () => "here" }, Refreshing, keeper);
+  await show.stub.seats;
+  await shows("here");
+  link.is = "down";
+  await show.call(async (self) => {
+    await self.destroy();
+    self.listing.refresh();
+  });
+  await show.evict();
+  link.is = "up";
+  await shows(null);
+  await show.idle();
+  expect(await show.rows()).toEqual(new Map());
+  await show.stub.setNotes(1);
+  await shows("here");
+});
+
+it("lists a room that has no fields, by its connections", async () => {
+  const directory = open(Directory);
+  class Chat extends HyperRoom<any> {
+    listing = new Listing(this as any, {
+      in: "SQLITE",
+      name: directory.name,
+      summary: () => [...this.getConnections()].length,
+    });
+    onConnect() {
+      this.listing.refresh();
+    }
+  }
+  await spawnRoom(Chat).ready();
+  await eventually(async () => [...(await directory.stub.list()).values()], [1]);
 });

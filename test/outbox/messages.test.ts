@@ -1,4 +1,4 @@
-import { HyperDurable, HyperMap, registerClass } from "hyper-durable";
+import { HyperDurable, HyperMap, LIMITS, registerClass } from "hyper-durable";
 import { MESSAGE_LIMITS, Outbox } from "hyper-durable/outbox";
 import { describe, expect, it, vi } from "vitest";
 import { loggedErrors } from "../room/support.js";
@@ -276,9 +276,58 @@ describe("a receiver that is down", () => {
     await a.drained();
     expect(await b.stub.$retry().log).toEqual([1, 2]);
   });
+
+  it("is not crashed again for each message before the one that does it", async () => {
+    let crashes = 0;
+    class Fragile extends Bank {
+      crash() {
+        crashes++;
+        this.ctx.abort("Crash");
+      }
+    }
+    const [a, b] = [open(), open(Fragile)];
+    await a.call((self) => {
+      for (const n of count(31)) b.from(self).deposit(n);
+      b.from(self).crash();
+    });
+    await eventually(() => a.call(({ outbox }) => outbox.list().length), 1);
+    expect(crashes).toBeLessThan(8);
+    await a.call(({ outbox }) => outbox.drop(outbox.list()[0].id));
+  });
 });
 
 describe("a sender", () => {
+  it("stores the answers of many receivers in few commits", async () => {
+    const [a, receivers] = [open(), count(40).map(() => open(Bank))];
+    await a.stub.log;
+    const tell = (self) => Promise.all(receivers.map((b) => b.from(self).deposit(1).settled));
+    expect(await a.rowsWritten(() => a.call(tell))).toBeLessThan(receivers.length);
+  });
+
+  it("with no room to store a failure still waits before it tries again", async () => {
+    loggedErrors();
+    const link = { is: "down", deliveries: [] };
+    const [a, b] = [open(), open(unreliable(Bank, link))];
+    // A message with this argument just fits, and the note of its failure does not.
+    await a.call((self) => void self.log.push("x".repeat(LIMITS.fieldBytes - 4096)));
+    const fits = (size) =>
+      a
+        .call((self) => void b.from(self).deposit(1).reply("paid", "x".repeat(size)))
+        .then(
+          () => true,
+          () => false,
+        );
+    for (let size = 4096; size > 0 && !(await fits(size)); ) size -= 64;
+    await eventually(() => link.deliveries.length > 0, true);
+    for (const _ of count(20)) await a.stub.balance;
+    expect(await a.call((self) => self.outbox.list()[0].attempts)).toBe(0);
+    expect(link.deliveries.length).toBeLessThan(4);
+    await a.stub.setLog([]);
+    link.is = "up";
+    await a.drained();
+    expect(await b.stub.log).toEqual([1]);
+  });
+
   it.each(["reset", "destroy"])("keeps its messages through %s, and is heard anew", async (end) => {
     const link = { is: "down" };
     const [a, b] = [open(), open(unreliable(Bank, link))];
@@ -287,7 +336,8 @@ describe("a sender", () => {
     await a.evict();
     link.is = "up";
     await eventually(() => b.stub.log, [1, 2]);
-    await eventually(async () => [...(await a.rows()).keys()], []);
+    await a.idle();
+    expect(await a.rows()).toEqual(new Map());
     expect(await a.onDisk((storage) => storage.getAlarm())).toBe(null);
     await a.call((self) => b.from(self).deposit(3).settled);
     expect(await b.stub.log).toEqual([1, 2, 3]);
@@ -302,7 +352,8 @@ describe("a sender", () => {
     await a.stub.$init();
     await a.call((self) => b.from(self).deposit(1).reply("paid") && self.destroy());
     await eventually(() => b.stub.log, [1]);
-    await eventually(async () => [...(await a.rows()).keys()], []);
+    await a.idle();
+    expect(await a.rows()).toEqual(new Map());
     expect((await failure(a.stub.log)).code).toBe("NOT_CREATED");
   });
 

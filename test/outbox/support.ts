@@ -40,6 +40,8 @@ export function open(Class: any = Account, backend: any = "SQLITE") {
     ...object,
     name: object.id.name,
     from: (sender) => sender.outbox.to(backend, object.id.name),
+    /** Waits until it has no alarm. `rows` and `onDisk` would take one that rings meanwhile. */
+    idle: () => eventually(() => object.inside((_, { storage }) => storage.getAlarm()), null),
     /** Waits until its outbox is empty. */
     drained: () => eventually(() => object.call((self) => self.outbox.list().length), 0),
   };

@@ -22,6 +22,8 @@ export interface Changes {
   storedNames(): ReadonlySet<string> | undefined;
   /** Grows whenever user code may have written SQL or a key of its own. */
   userWrites(): number;
+  /** Grows whenever fields are taken back to the last commit. */
+  rollBacks(): number;
   /** The id of the last migration that ran. */
   migrated(): number | undefined;
   /** Runs `work`, telling `watcher` what it reads and keeping it from writing to storage. */
@@ -51,6 +53,7 @@ export function changesOf(core: Core): Changes {
     },
     storedNames: () => store.names,
     userWrites: () => core.commits.listeners.userWrites,
+    rollBacks: () => loader.fields.rollBacks,
     migrated: () => store.meta.migrated,
     watch(watcher, work) {
       store.watcher = watcher;

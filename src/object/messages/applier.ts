@@ -53,16 +53,18 @@ export class Applier {
     const { calls, transactions, lifecycle, store } = this.#parts;
     for (let item = series.next(); item !== undefined; item = series.next()) {
       while (transactions.outcome) await transactions.outcome;
-      let isAdmitted = false;
+      let [hasInput, isAdmitted] = [false, false];
       const work = (call: Call): Promise<void> => {
         isAdmitted = true;
         return this.#applySome(series, call);
       };
       try {
         const init = series.init?.(item);
+        hasInput = true;
         await calls.run({ origin: "outside", admission: "in order", init, renews: true, work });
       } catch (error) {
-        const isRefusal = !isAdmitted && !lifecycle.broken && !lifecycle.isCreated;
+        // An object that cannot start is down. One that cannot be created from this item refuses it.
+        const isRefusal = !isAdmitted && !lifecycle.broken && !(hasInput && lifecycle.isCreated);
         if (!isRefusal || (await store.isLost(error))) throw error;
         series.record(item, { error });
         calls.run({ origin: "outside", admission: "none", work: () => series.save() });

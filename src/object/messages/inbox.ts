@@ -93,11 +93,8 @@ export class Inbox {
 
   async #run(message: WireMessage): Promise<Packed | undefined> {
     const { method } = message;
-    const result = await perform(this.#parts, [
-      "method",
-      method,
-      this.#open(message, message.args),
-    ]);
+    const [args] = this.#open(message, [message.args, message.init] as const);
+    const result = await perform(this.#parts, ["method", method, args]);
     if (isAsyncGenerator(result)) {
       throw fault("NOT_A_METHOD", `${method} is a generator, which a message cannot run.`);
     }

@@ -46,6 +46,8 @@ export class Fields {
   readonly host: FieldHost & Rules;
   /** The next commit stores defaults, which are no call's changes. */
   defaultsAreDue = false;
+  /** How often memory has been taken back to the last commit. */
+  rollBacks = 0;
   /** Defaults are stored from the first call after a wake, and after `clear` from the first change. */
   readonly #blank: { until: "call" | "change" | undefined } = { until: "call" };
   readonly #all = new Map<string, Field>();
@@ -285,6 +287,7 @@ export class Fields {
 
   /** Takes memory back to the last commit, `except` these fields. */
   rollBack(except?: ReadonlySet<Field>): void {
+    this.rollBacks++;
     this.#abandon();
     for (const field of this.#all.values()) {
       if (except?.has(field)) continue;
