@@ -153,6 +153,6 @@ export function hyper<T extends HyperObject & Rpc.DurableObjectBranded, _Inferre
 export function hyper<T extends HyperObject | HyperClass>(
   namespace: NamespaceLike,
 ): HyperNamespaceProxy<InstanceOf<T>>;
-export function hyper(namespace: NamespaceLike): unknown {
-  return new HyperNamespaceProxy(namespace);
+export function hyper(namespace: unknown): unknown {
+  return new HyperNamespaceProxy(namespace as NamespaceLike);
 }
