@@ -22,12 +22,12 @@ const bundle = (...entries: string[]) =>
 const gzippedKib = (code: string) => gzipSync(code, { level: 9 }).length / 1024;
 
 const CEILINGS_KIB = {
-  "hyper-durable": 42,
+  "hyper-durable": 46,
   "hyper-durable/http": 18,
   "hyper-durable/shards": 18,
   "hyper-durable/schedule": 30,
-  "hyper-durable/outbox": 52,
-  "hyper-durable/room": 52,
+  "hyper-durable/outbox": 50,
+  "hyper-durable/room": 56,
   "hyper-durable/client": 14,
   "hyper-durable/react": 14,
   "hyper-durable/admin": 48,

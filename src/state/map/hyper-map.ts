@@ -19,9 +19,11 @@ export const ENTRIES: unique symbol = Symbol("entries");
  */
 export class HyperMap<K extends string = string, V = unknown> {
   /** @internal */
-  [ENTRIES]: LoadedEntries = new LoadedEntries();
+  declare [ENTRIES]: LoadedEntries;
 
   constructor(entries?: Iterable<readonly [K, V]> | null) {
+    // As a field with a computed key, this would keep the class in every caller's bundle.
+    this[ENTRIES] = new LoadedEntries();
     for (const [key, value] of entries ?? []) this.set(key, value);
     // `map[key] = value` would be lost, so let it throw.
     Object.seal(this);
