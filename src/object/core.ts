@@ -1,4 +1,5 @@
 import { Store } from "../storage/store.js";
+import { Atomic } from "./calls/atomic.js";
 import { Calls } from "./calls/calls.js";
 import { guardContext } from "./calls/context-door.js";
 import { handOut } from "./calls/hand-outs.js";
@@ -51,6 +52,7 @@ export class Core {
   #options: Options | undefined;
   #receipts: Receipts | undefined;
   #inbox: Inbox | undefined;
+  #atomic: Atomic | false | undefined;
 
   constructor(object: Hooks, ctx: DurableObjectState, env: unknown, overridesPersist: boolean) {
     this.object = object as Instance;
@@ -81,6 +83,11 @@ export class Core {
   get options(): Options {
     this.#options ??= optionsOf(this.object.constructor);
     return this.#options;
+  }
+
+  get atomic(): Atomic | undefined {
+    if (this.loader.isLoaded) this.#atomic ??= Atomic.of(this) ?? false;
+    return this.#atomic || undefined;
   }
 
   get receipts(): Receipts {

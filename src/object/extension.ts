@@ -1,4 +1,4 @@
-import { markAsDoor } from "./calls/method-door.js";
+import { behindDoor, markAsDoor } from "./calls/method-door.js";
 import { coreOf } from "./core.js";
 import { type Calls, callsOf } from "./extension/calls.js";
 import { type Changes, changesOf } from "./extension/changes.js";
@@ -33,7 +33,7 @@ export interface Extension {
   use(plugin: Plugin): void;
   options(): Options;
   isInternal(name: string): boolean;
-  /** The method of this name, if a caller may reach it. */
+  /** The method of this name, if a caller may reach it. Call it inside `calls.run` or `calls.read`. */
   method(name: string): ((...args: unknown[]) => unknown) | undefined;
   /** Whether the platform's alarm reaches the library, and not an `alarm()` of the class's own. */
   libraryGetsAlarm(): boolean;
@@ -59,7 +59,9 @@ export function extend(owner: unknown): Extension | undefined {
     isInternal: (name) => members.isInternal(name),
     method(name) {
       const member = members.isInternal(name) ? undefined : Reflect.get(object as object, name);
-      return typeof member === "function" && !members.isHandle(member) ? member : undefined;
+      return typeof member === "function" && !members.isHandle(member)
+        ? behindDoor(member)
+        : undefined;
     },
     libraryGetsAlarm: () => core.handlers.isLibrarys("alarm"),
     takeAlarm(handler) {

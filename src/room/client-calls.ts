@@ -106,8 +106,10 @@ export class ClientCalls {
         ? result
         : JSON.stringify(encodeOr(unsendableResult, `${method}()`, result));
     const perform = (args: unknown[]): unknown =>
-      asCaller(this.#context, connection, () =>
-        whenDone(core.calls.perform(["call", method, args]), finish),
+      core.calls.atomically(method, () =>
+        asCaller(this.#context, connection, () =>
+          whenDone(core.calls.perform(["call", method, args]), finish),
+        ),
       );
     return whenDone(this.#room.onCall(connection, method, given), (verdict) => {
       if (verdict === false) throw fault("FORBIDDEN", `The room refused this call of ${method}.`);

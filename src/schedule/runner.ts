@@ -106,7 +106,8 @@ export class Runner {
             // A commit that failed meanwhile took this job's changes with it.
             if (!call.failure) this.#finish(current());
           });
-        return this.#atomic.includes(job.method) ? owner.calls.transaction(work) : work();
+        if (this.#atomic.includes(job.method)) return owner.calls.transaction(work);
+        return owner.calls.atomically(job.method, work);
       });
     } catch (error) {
       owner.calls.report(error, job.method, "job");

@@ -4,8 +4,8 @@ import { fromWire, onlyReads, type Step, toWire } from "../../protocol.js";
 import { copy } from "../../values/kinds.js";
 import { isCommitFailure, markCommitFailure } from "../commit/refusals.js";
 import type { Call } from "../commit/running.js";
-import type { Parts } from "../parts.js";
-import { checkStep, perform } from "./operations.js";
+import type { CallParts } from "./calls.js";
+import { checkStep, isAtomicStep, perform } from "./operations.js";
 import { isThenable } from "./plan.js";
 
 export function checkBatch(mode: unknown, steps: unknown): asserts steps is Step[] {
@@ -22,7 +22,12 @@ export function checkBatch(mode: unknown, steps: unknown): asserts steps is Step
 }
 
 /** Runs the steps in order, and stops at the first that fails. */
-export function runBatch(host: Parts, call: Call, mode: string, steps: Step[]): Promise<unknown[]> {
+export function runBatch(
+  host: CallParts,
+  call: Call,
+  mode: string,
+  steps: Step[],
+): Promise<unknown[]> {
   const { store, commits, transactions, lifecycle } = host;
   const run = async (): Promise<unknown[]> => {
     const results: unknown[] = [];
@@ -30,7 +35,8 @@ export function runBatch(host: Parts, call: Call, mode: string, steps: Step[]): 
       try {
         // The step before may have destroyed the object.
         lifecycle.admit();
-        const result = perform(host, step);
+        const work = (): unknown => perform(host, step);
+        const result = isAtomicStep(host, step) ? host.atomic?.run(step[1], work) : work();
         // A later step may change what this one returned.
         const value = copy(isThenable(result) ? await result : result);
         // A value that cannot be stored must fail the step that made it, and no earlier one.

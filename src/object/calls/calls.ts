@@ -3,11 +3,14 @@ import type { Call } from "../commit/running.js";
 import type { PersistHook } from "../older/persist-hook.js";
 import type { Parts } from "../parts.js";
 import { Admission } from "./admission.js";
+import type { Atomic } from "./atomic.js";
 import type { CallPlan, Outcome } from "./plan.js";
 import { isPromise, runSteps, type Steps, withPropertiesOf } from "./steps.js";
 import type { StreamCall } from "./streams.js";
 
 export interface CallParts extends Parts {
+  /** Once the fields are loaded, in a class that has atomic methods. */
+  readonly atomic: Atomic | undefined;
   readonly persistHook: PersistHook | undefined;
   /** Follows whatever in a result runs the object's code later. */
   handOut(result: unknown, call: Call): unknown;

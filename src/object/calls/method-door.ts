@@ -36,19 +36,36 @@ export function isOwnDoor(method: unknown): boolean {
   return OWN_DOOR in Object(method);
 }
 
+/** The method as it must run. Only a method of the object itself has a `name` here. */
+function asAtomic(
+  calls: Calls,
+  method: Method,
+  name: string | undefined,
+  isInner: boolean,
+): Method {
+  const { atomic } = calls.parts;
+  if (!atomic || name === undefined) return method;
+  return function (...args) {
+    return atomic.apply(name, method, () => Reflect.apply(method, this, args), isInner);
+  };
+}
+
 function enter(
   calls: Calls,
   admission: CallPlan["admission"],
   method: Method,
   self: unknown,
   args: unknown[],
+  name?: string,
 ): unknown {
-  if (calls.isInner(admission)) return calls.runInner(method, self, args);
+  if (calls.isInner(admission)) {
+    return calls.runInner(asAtomic(calls, method, name, true), self, args);
+  }
   return calls.run({
     origin: "unknown",
     admission,
     work() {
-      return Reflect.apply(method, self, args);
+      return Reflect.apply(asAtomic(calls, method, name, false), self, args);
     },
     args,
     handsOut: true,
@@ -84,7 +101,8 @@ function wrapMethod(method: Method, key: PropertyKey): Method {
       if (own && key === "fetch") return answer(own, method, this, args);
       const calls = own ?? owners.get(this as object);
       if (!calls) return Reflect.apply(method, this, args);
-      return enter(calls, own ? "at once" : "none", method, this, args);
+      if (!own) return enter(calls, "none", method, this, args);
+      return enter(own, "at once", method, this, args, typeof key === "string" ? key : undefined);
     },
   };
   const { prototype: _, ...properties } = Object.getOwnPropertyDescriptors(method);
@@ -150,7 +168,6 @@ export function wrapHandedOut(fn: Method, calls: Calls): Method {
 export function wrapOwnFunction(fn: Method, name: string, calls: Calls): Method {
   if (name === "fetch") return intercept(fn, (...call) => answer(calls, ...call));
   const isHandler = (HANDLERS as readonly string[]).includes(name);
-  return intercept(fn, (...call) =>
-    isHandler ? enter(calls, "at once", ...call) : calls.runInner(...call),
-  );
+  if (isHandler) return intercept(fn, (...call) => enter(calls, "at once", ...call));
+  return intercept(fn, (_, ...call) => calls.runInner(asAtomic(calls, fn, name, true), ...call));
 }

@@ -7,6 +7,7 @@ import { isObject } from "../../values/kinds.js";
 import { refuseLibraryKey } from "../commit/field-keys.js";
 import type { Parts } from "../parts.js";
 import { findProperty } from "../start/names.js";
+import type { CallParts } from "./calls.js";
 import { behindDoor } from "./method-door.js";
 import { whenDone } from "./plan.js";
 
@@ -114,6 +115,11 @@ const OPERATIONS = { get, set, call, method, storage };
 /** Runs one checked step that is not a batch. The result may be a promise. */
 export function perform(host: Parts, [op, key, args]: Step): unknown {
   return OPERATIONS[op as keyof typeof OPERATIONS](host, key, args);
+}
+
+/** Whether the step calls a method of `options.atomic`, which `perform` leaves to its caller. */
+export function isAtomicStep({ atomic }: CallParts, [op, key]: Step): boolean {
+  return atomic !== undefined && (op === "call" || op === "method") && atomic.has(key);
 }
 
 /** A field that equals storage. Reading it runs no user code, so no other needs comparing. */

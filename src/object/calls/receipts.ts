@@ -30,6 +30,16 @@ export interface Claim {
   readonly listKey: string;
   /** Whether storage has the receipt, with no outcome yet. */
   marked: boolean;
+  /** Whether storage has the result too. */
+  isKept?: boolean;
+}
+
+/** The statuses that ask a caller to try again later. */
+const TRY_AGAIN = [408, 425, 429, 502, 503, 504];
+
+function isTransient(error: unknown): boolean {
+  const { status, retryable, overloaded } = Object(error);
+  return TRY_AGAIN.includes(status) || retryable === true || overloaded === true;
 }
 
 /** Makes calls under a key take effect once. */
@@ -106,10 +116,12 @@ export class Receipts implements Plugin {
 
   /** Stores the outcome, with no wait after the last commit. A promise asks whether storage is lost. */
   keep(claim: Claim, call: Call, outcome: Outcome): Promise<void> | undefined {
+    if (claim.isKept && "value" in outcome) return undefined;
     const isUntouched = !call.maybeSaved && !claim.marked;
     const error = "error" in outcome ? outcome.error : undefined;
     // All its changes were undone by another's fault, so a repeat may as well run.
     if (isUntouched && call.failure && Object(error).code === "OUTCOME_UNKNOWN") return undefined;
+    if (!call.maybeSaved && isTransient(error)) return void this.#delete(claim);
     if (!this.#store.mayBeLost(error)) return void this.#writeOutcome(claim, outcome);
     // An error of the platform's is no outcome, but what was saved must not be saved twice.
     if (!isUntouched) this.#write(claim);
@@ -118,11 +130,21 @@ export class Receipts implements Plugin {
     });
   }
 
+  /** Stores the result in the transaction that is all of `call`, so that no crash can part them. */
+  keepResult(call: Call, value: unknown): void {
+    for (const [claim, running] of this.running) {
+      if (running !== call) continue;
+      this.#writeOutcome(claim, { value });
+      this.#store.assign(claim, { isKept: true });
+    }
+  }
+
   #writeOutcome(claim: Claim, given: Outcome): void {
     const outcome = "error" in given ? { error: toWire(given.error) } : given;
     if (claim.isPublic && "error" in given && "error" in outcome) {
       outcome.error.message = publicMessageOf(toHyperError(given.error));
     }
+    delete claim.receipt.outcome;
     try {
       snapshotOf(outcome, LIMITS.receiptBytes);
       claim.receipt.outcome = copy("error" in outcome ? outcome : pack(outcome.value));
@@ -140,7 +162,14 @@ export class Receipts implements Plugin {
 
   cleared(): void {
     for (const list of this.#lists.values()) list.cleared();
+    for (const call of this.running.values()) call.maybeSaved = true;
     for (const claim of this.running.keys()) this.#write(claim);
+  }
+
+  #delete({ key, listKey, marked }: Claim): void {
+    const write = new Write();
+    if (marked) write.rows.set(RECEIPTS + key, undefined).set(listKey, undefined);
+    this.#store.write(write);
   }
 
   #write(claim: Claim): void {

@@ -17,7 +17,7 @@ import { plainReply } from "../older/first-release.js";
 import { checkBatch, runBatch } from "./batch.js";
 import type { DoorHost } from "./calls.js";
 import { envelopeOf } from "./envelopes.js";
-import { checkStep, perform, readStored } from "./operations.js";
+import { checkStep, isAtomicStep, perform, readStored } from "./operations.js";
 import { type CallPlan, isThenable, type ReceiptRequest } from "./plan.js";
 import { activeTracing } from "./spans.js";
 
@@ -121,8 +121,22 @@ class TypedCall implements CallPlan {
   work(call: Call): unknown {
     const step = this.#step;
     if (step[0] === "batch") return runBatch(this.#host, call, step[1], stepsOf(step));
-    const result = step[0] === "init" ? null : perform(this.#host, step);
+    if (step[0] === "init") return null;
+    if (isAtomicStep(this.#host, step)) return this.#runAtomic(call);
+    const result = perform(this.#host, step);
     // A getter may give any thenable, and the call must wait for it.
     return isThenable(result) ? Promise.resolve(result) : result;
+  }
+
+  async #runAtomic(call: Call): Promise<unknown> {
+    const [host, step] = [this.#host, this.#step];
+    const keep = this.receipt && ((value: unknown): void => host.receipts.keepResult(call, value));
+    try {
+      return await host.atomic?.run(step[1], () => perform(host, step), keep);
+    } catch (error) {
+      // While it waited for its turn, a neighbour's write may have been taken for its own.
+      call.maybeSaved = false;
+      throw error;
+    }
   }
 }

@@ -44,6 +44,7 @@ interface CommitOptions {
 const ENTRIES_PER_DELAY = 200;
 
 const NONE: readonly never[] = [];
+const SAVED: Partial<Call> = { maybeSaved: true };
 
 /** Stores an object's changes. There are three ways to ask: `now`, `soon` and `beforeMessage`. */
 export class Commits {
@@ -171,7 +172,7 @@ export class Commits {
     if (onlyNote) return undefined;
     if (names.length > 0 && waiting.size > 0) {
       this.#markSaved(isNoted ? authors.except(kept) : [authors.newest(asker)]);
-    } else if (names.length > 0 && current) current.maybeSaved = true;
+    } else if (names.length > 0 && current) this.#host.store.assign(current, SAVED);
     authors.sets = kept;
     listeners.written(names);
     return undefined;
@@ -179,7 +180,7 @@ export class Commits {
 
   #markSaved(sets: readonly ChangeSet[]): void {
     for (const set of sets)
-      for (const call of this.authors.withParents(set)) call.maybeSaved = true;
+      for (const call of this.authors.withParents(set)) this.#host.store.assign(call, SAVED);
   }
 
   /** Carries out the verdict on a refusal. Returns whether its changes stay in memory. */

@@ -37,9 +37,9 @@ export class Transactions {
   }
 
   /** Commits all that `work` does, or takes it all back in storage and in memory. */
-  run<T>(work: () => T | PromiseLike<T>): Promise<T> {
+  run<T>(work: () => T | PromiseLike<T>, last?: (value: T) => void): Promise<T> {
     const opener = this.#host.commits.running.current;
-    const done = this.runExclusively(() => this.attempt(work, opener));
+    const done = this.runExclusively(() => this.attempt(work, opener, last));
     this.#nested?.push(done.catch(() => {}));
     return done;
   }
@@ -52,11 +52,7 @@ export class Transactions {
   ): Promise<T> {
     const { store, commits, loader } = this.#host;
     const { running, authors, listeners } = commits;
-    // What came before, a neighbour's changes too, is not this transaction's to take back.
-    const asker = opener && running.waiting.has(opener) && !opener.failure ? opener : "code";
-    commits.now(asker, { inTransaction: true, leaveNothing: true });
-    if (asker !== "code" && asker.failure) throw asker.failure.error;
-
+    this.#commitBefore(opener);
     const outer = this.#nested;
     const nested: Promise<unknown>[] = [];
     const outcome = outer ? undefined : Promise.withResolvers<boolean>();
@@ -95,6 +91,39 @@ export class Transactions {
         commits.soon();
       }
     }
+  }
+
+  /** `run`, for work that never waits. Nothing can come between, so nothing is kept out. */
+  runSync<T>(work: () => T): T {
+    const { store, commits, loader } = this.#host;
+    this.#commitBefore(commits.running.current);
+    const open = store.undo.begin("library");
+    try {
+      const value = store.storage.transactionSync(() => {
+        const value = commits.running.withoutCommit(work);
+        if (open.failure) throw open.failure.error;
+        commits.now("code", { inTransaction: true });
+        return value;
+      });
+      store.undo.commit(open);
+      return value;
+    } catch (error) {
+      void store.undo.rollBack(open);
+      loader.fields.rollBack();
+      throw error;
+    } finally {
+      // The commit at the end of the call or burst tells the plug-ins.
+      commits.markUsed();
+    }
+  }
+
+  /** What came before, a neighbour's changes too, is not a transaction's to take back. */
+  #commitBefore(opener: Call | undefined): void {
+    const { commits } = this.#host;
+    const asker =
+      opener && commits.running.waiting.has(opener) && !opener.failure ? opener : "code";
+    commits.now(asker, { inTransaction: true, leaveNothing: true });
+    if (asker !== "code" && asker.failure) throw asker.failure.error;
   }
 
   /**

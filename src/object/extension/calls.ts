@@ -13,6 +13,8 @@ export interface Calls {
   /** Runs `work`, which reads state and changes none, with no commit after it. */
   read<T>(work: () => T): T;
   transaction<T>(work: () => T | PromiseLike<T>): Promise<T>;
+  /** Runs `work`, which calls the method `name`, as a transaction if `options.atomic` has that. */
+  atomically(name: string, work: () => unknown): unknown;
   /** Runs each item as a transaction, once and in order. */
   applyInOrder<Item>(series: Series<Item>): Promise<void>;
   /** How deep in a chain of requests the deliveries to this object have been. */
@@ -33,6 +35,7 @@ export function callsOf(core: Core): Calls {
     perform: (step) => perform(core, step),
     read: (work) => core.commits.running.withoutCommit(work),
     transaction: (work) => transactions.run(work),
+    atomically: (name, work) => (core.atomic ? core.atomic.run(name, work) : work()),
     applyInOrder: (series) => core.inbox.applier.apply(series),
     get chain() {
       return core.inbox;

@@ -30,6 +30,8 @@ export interface HyperOptions {
    * compared by identity. The field's own array, Map, Set or object still changes freely.
    */
   readonly frozen?: readonly string[];
+  /** Methods that run as a transaction, so that a throw takes back all they did. `true` is all. */
+  readonly atomic?: readonly string[] | boolean;
   /** How long, and how many, receipts of `$once` and `$retry` are kept. */
   readonly receipts?: { readonly maxAgeMs?: number; readonly maxCount?: number };
   /**
@@ -53,12 +55,14 @@ export interface HyperOptions {
 }
 
 export interface Options extends Required<Omit<HyperOptions, "report">> {
+  readonly atomic: readonly string[] | true;
   readonly receipts: { readonly maxAgeMs: number; readonly maxCount: number };
 }
 
 const DEFAULTS: Options = {
   transient: [],
   frozen: [],
+  atomic: [],
   receipts: { maxAgeMs: 24 * 60 * 60 * 1000, maxCount: 10_000 },
   pageBytes: LIMITS.pageBytes,
   sync: [],
@@ -77,6 +81,7 @@ const LISTS = ["transient", "frozen", "sync", "callable", "views"] as const;
 
 /** What each option that is not a list must be. */
 const FORMS: Record<string, [what: string, fits: (value: unknown) => boolean]> = {
+  atomic: ["an array of names, or true", (value) => isNames(value) || typeof value === "boolean"],
   receipts: ["{ maxAgeMs, maxCount }", isReceipts],
   schemas: ["an object", isObject],
   report: ["a function", (value) => typeof value === "function"],
@@ -114,7 +119,11 @@ export function optionsOf(Class: { name: string; options?: HyperOptions } | null
   const label = `${Class.name}.options`;
   const receipts = { ...inherited.receipts, ...own.receipts };
   const schemas = { ...inherited.schemas, ...own.schemas };
-  const options = { ...inherited, ...own, receipts, schemas };
+  const atomic =
+    inherited.atomic === true || own.atomic === true
+      ? (true as const)
+      : [...inherited.atomic, ...(isNames(own.atomic) ? own.atomic : [])];
+  const options = { ...inherited, ...own, receipts, schemas, atomic };
   for (const key of LISTS) {
     options[key] = [...inherited[key], ...(isNames(own[key]) ? own[key] : [])];
   }
