@@ -10,6 +10,7 @@ import { loops } from "./sections/loops.ts";
 import { maps } from "./sections/maps.ts";
 import { memory } from "./sections/memory.ts";
 import { messages } from "./sections/messages.ts";
+import { migrations } from "./sections/migrations.ts";
 import { rooms } from "./sections/rooms.ts";
 import { shards } from "./sections/shards.ts";
 import { streams } from "./sections/streams.ts";
@@ -29,6 +30,7 @@ const SECTIONS = new Map(
     live,
     jobs,
     messages,
+    migrations,
     admin,
   }),
 );

@@ -28,6 +28,7 @@ const CLASSES = {
   admin: ["Archive"],
   jobs: ["Planner"],
   messages: ["DirectAccount", "Account"],
+  migrations: ["Stadium"],
   loops: ["Looper"],
   streams: ["HandStreams", "HyperStreams"],
 };
@@ -52,7 +53,7 @@ export class Runtime {
   /** Resolves to the sum of what the calls returned. Node's `fetch` would add far more time. */
   async send(order: Order): Promise<number> {
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      request(this.url, { method: "POST", agent: this.#agent, timeout: 60_000 }, resolve)
+      request(this.url, { method: "POST", agent: this.#agent, timeout: 300_000 }, resolve)
         .on("timeout", () => reject(new Error(`${order.subject}.${order.method} did not end`)))
         .on("error", reject)
         .end(JSON.stringify(order));

@@ -3,6 +3,8 @@ export { LIMITS } from "./limits.js";
 export { HyperDurable } from "./object/hyper-durable.js";
 export type { HyperState } from "./object/older/hyper-state.js";
 export type { HyperRouter } from "./object/router.js";
+export { seedOldData } from "./object/seed-old-data.js";
+export { DROP, type StoredJob, type StoredMessage } from "./object/start/conversions.js";
 export type { Migration, StoredFields } from "./object/start/migrations.js";
 export type { HyperOptions, ReportContext } from "./object/start/options.js";
 export { HyperMap } from "./state/map/hyper-map.js";

@@ -57,6 +57,14 @@ export interface Meta {
   migrated?: number;
   /** Fields were first stored in the shape that this migration gives them. */
   shape?: number;
+  /** While the step `migrated` still has entries, jobs or messages to convert. */
+  converting?: Progress;
+}
+
+/** The field that a migration is converting, and the last key that is done. */
+export interface Progress {
+  readonly field: string;
+  readonly after?: string;
 }
 
 /** A run of a large value's items. */

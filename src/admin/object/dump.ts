@@ -24,9 +24,13 @@ export const RECEIPT_PREFIXES: readonly string[] = [RECEIPTS, ...Object.values(R
 export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<string[]> {
   const { ctx, className } = core;
   const rows = new Rows(raw.storage);
-  const { format = FIRST_FORMAT, migrated, shape } = (await rows.meta()) ?? {};
+  const { format = FIRST_FORMAT, migrated, shape, converting } = (await rows.meta()) ?? {};
   if (format > FORMAT) {
     throw fault("NEWER_DATA", `Cannot export data of format ${format}. Upgrade hyper-durable.`);
+  }
+  if (converting) {
+    const problem = `migration ${migrated} has converted only a part of ${converting.field}`;
+    throw fault("MIGRATION_FAILED", `Cannot export: ${problem}. Deploy a step that can finish.`);
   }
   const names = await rows.names();
   const waiting = core.rows.hasSqlite ? waitingIn(raw.sqlite().kv) : [];

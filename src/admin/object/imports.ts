@@ -144,7 +144,7 @@ export class Imports {
     if (ownAlarm !== null && this.#manages(OWN_ALARM))
       kv.put(OWN_ALARM, { at: ownAlarm, failures: 0 });
     this.#staging.reset({ ...record, pieces: 0, at: Date.now(), done: true });
-    this.#raw.migrate();
+    this.#raw.migrate(restore.messages.own);
     const alarm = this.#alarmAfter(restore);
     const { storage } = this.#raw;
     await (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));

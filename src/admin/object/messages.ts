@@ -43,6 +43,8 @@ function unlessDamaged<T>(read: () => T): T | undefined {
 export class MessageWriter {
   /** How many messages the file has had. */
   fromFile = 0;
+  /** The numbers of the messages that the object had waiting. */
+  readonly own: ReadonlySet<number>;
   readonly #kv: SyncKvStorage;
   readonly #waiting: Map<number, MessageRecord>;
   readonly #last: unknown;
@@ -53,6 +55,7 @@ export class MessageWriter {
     const outbox: Outbox = unlessDamaged(() => outboxIn(kv)) ?? new Map();
     this.#kv = kv;
     this.#waiting = new Map(messagesOf(outbox));
+    this.own = new Set(this.#waiting.keys());
     this.#last = outbox.get(LAST);
     for (const [name] of [...kv.list({ prefix: LISTED })]) {
       const sent = unlessDamaged(() => readField(kv, name)) as MessageRecord | null | undefined;
@@ -76,7 +79,7 @@ export class MessageWriter {
         `the object has another message with the id ${number}. Import once that is delivered`,
       );
     }
-    this.#waiting.set(number, value);
+    if (!this.own.has(number)) this.#waiting.set(number, value);
     this.fromFile++;
   }
 

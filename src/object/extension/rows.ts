@@ -7,7 +7,7 @@ import { fieldKey, isMarked } from "../../storage/layout.js";
 import { native } from "../../storage/native.js";
 import { Store, Write } from "../../storage/store.js";
 import { type Core, coreOf } from "../core.js";
-import { Migrations } from "../start/migrations.js";
+import { type Migration, Migrations } from "../start/migrations.js";
 
 export { HyperMap, keysIn, peekValues } from "../../state/map/hyper-map.js";
 export type { ListOptions } from "../../state/map/key-order.js";
@@ -54,8 +54,11 @@ export interface RawRows {
   startError(): unknown;
   /** Runs `work` with all other events kept out. */
   runExclusively<T>(work: () => Promise<T>): Promise<T>;
-  /** Migrates the rows that storage has now, as a wake would. Memory is left as it is. */
-  migrate(): void;
+  /**
+   * Migrates the rows that storage has now, as a wake would. Memory is left as it is, and so
+   * are the messages with these numbers, which have today's shape.
+   */
+  migrate(current: ReadonlySet<number>): void;
   /** Memory no longer matches storage, so this instance must never commit again. */
   retire(reason: Error): void;
 }
@@ -102,11 +105,16 @@ export function rawRowsOf(owner: object): RawRows {
     startEnd: () => lifecycle.busy,
     startError: () => lifecycle.broken?.error,
     runExclusively: (work) => transactions.runExclusively(work),
-    migrate() {
+    migrate(current) {
       const fresh = new Store(ctx);
       fresh.open();
       const sql = { ...native(fresh.sql), databaseSize: fresh.sql.databaseSize };
-      const migrations = new Migrations(object.constructor, fresh, sql);
+      const Class: { name: string; migrations?: Migration[] } = object.constructor;
+      const steps = (Class.migrations ?? []).map(({ messages, ...step }): Migration => {
+        if (!messages) return step;
+        return { ...step, messages: (one) => (current.has(one.id) ? undefined : messages(one)) };
+      });
+      const migrations = new Migrations({ name: Class.name, migrations: steps }, fresh, sql);
       migrations.markIfNew();
       migrations.check();
       if (!migrations.any || (object.onCreate && !fresh.names)) return;

@@ -3,6 +3,7 @@ import { LIMITS } from "../../limits.js";
 import type { Defaults } from "../../state/fields/defaults.js";
 import { Fields, type Rules } from "../../state/fields/fields.js";
 import type { Host } from "../../state/host.js";
+import { JOBS, OUTBOX } from "../../storage/layout.js";
 import type { Store } from "../../storage/store.js";
 import type { Plugin } from "../plugin.js";
 import type { Members } from "./members.js";
@@ -12,12 +13,16 @@ import type { Options } from "./options.js";
 
 export interface LoaderHost {
   readonly object: { onCreate?: unknown };
+  readonly ctx: DurableObjectState;
   readonly store: Store;
   readonly members: Members;
   readonly migrations: Migrations;
   readonly plugins: Plugin[];
   readonly options: Options;
 }
+
+/** The platform gives start-up 30 s. After this long the object restarts, and goes on at its next wake. */
+const MIGRATING_MS = 20_000;
 
 const pluginFields = (plugins: Plugin[]): [name: string, initial: unknown][] =>
   plugins.flatMap((plugin) => Object.entries(plugin.fields ?? {}));
@@ -85,10 +90,31 @@ export class Loader {
     }
     if (!object.onCreate || store.names) {
       if (!hadKeys) migrations.markNew();
-      while (migrations.run(this.storedFields())) await this.#preload();
+      await this.#migrate();
     }
     this.#fields = new Fields(object, this.#rules(), defaults);
     this.#early = undefined;
+  }
+
+  /** Each part of a long conversion is made durable, so that a crash loses no more than one. */
+  async #migrate(): Promise<void> {
+    const { ctx, store, migrations } = this.#host;
+    const deadline = Date.now() + MIGRATING_MS;
+    while (migrations.run(this.storedFields())) {
+      await this.#preload();
+      const { converting, migrated } = store.meta;
+      if (!converting) continue;
+      const { field, after } = converting;
+      const isKnown =
+        isReserved(field) || store.names?.has(field) || this.defaultNames.includes(field);
+      if (!isKnown) console.warn(`Migration ${migrated} converts "${field}", which is no field.`);
+      await store.storage.sync();
+      if (after !== undefined && Date.now() > deadline) {
+        ctx.abort(
+          `Migration ${migrated} is still converting ${field}. Call again, and it goes on.`,
+        );
+      }
+    }
   }
 
   /** Throws memory away, and takes the fields from storage again. */
@@ -126,7 +152,9 @@ export class Loader {
       isField: () => true,
       isTaken: (n: string) => n in holder,
     };
-    const adopt = this.defaultNames.filter((name) => !isReserved(name));
+    const adopt = this.defaultNames.filter(
+      (name) => !isReserved(name) || name === JOBS || name === OUTBOX,
+    );
     return new Fields(holder, rules, undefined, adopt);
   }
 }

@@ -1,14 +1,15 @@
 import { checkInteger, fault, messageOf } from "../../error.js";
 import type { Fields } from "../../state/fields/fields.js";
-import { DURABLE_UTILS_KEY, META_KEY } from "../../storage/layout.js";
+import { DURABLE_UTILS_KEY, META_KEY, type Progress } from "../../storage/layout.js";
 import { type Store, Write } from "../../storage/store.js";
+import { type Converters, convertSome, nextField } from "./conversions.js";
 
 /** The stored fields, by name. Their types are those of an earlier deploy. */
 // biome-ignore lint/suspicious/noExplicitAny: no type describes data from before the migration
 export type StoredFields = Record<string, any>;
 
 /**
- * One step of `static migrations`. It runs once for each object, all or nothing.
+ * One step of `static migrations`. It runs once for each object, and no call sees it half done.
  *
  * @example
  * static migrations: Migration[] = [
@@ -16,7 +17,7 @@ export type StoredFields = Record<string, any>;
  *   { id: 2, description: "Rename title", fields(old) { old.name = old.title; delete old.title; } },
  * ];
  */
-export interface Migration {
+export interface Migration extends Converters {
   /** A whole number, larger than that of the step before. */
   readonly id: number;
   readonly description: string;
@@ -28,7 +29,7 @@ export interface Migration {
 
 /** Runs a class's migrations on one object. */
 export class Migrations {
-  readonly #steps: readonly Migration[];
+  #steps: readonly Migration[];
   readonly #label: string;
   readonly #store: Store;
   readonly #sql: SqlStorage;
@@ -77,6 +78,13 @@ export class Migrations {
     this.#isDue = false;
   }
 
+  /** Has this wake act as a deploy that lacked step `id` and those after it. */
+  forgetFrom(id: number): void {
+    const at = this.#steps.findIndex((step) => step.id === id);
+    if (at < 0) throw fault("BAD_CONFIG", `${this.#label} has no step ${id}.`);
+    this.#steps = this.#steps.slice(0, at);
+  }
+
   /** The id of the last step that ran here. */
   get #done(): number {
     const { meta, backend } = this.#store;
@@ -88,14 +96,20 @@ export class Migrations {
   check(): void {
     if (!Array.isArray(this.#steps)) throw fault("BAD_CONFIG", `${this.#label} must be an array.`);
     let before = -1;
-    for (const { id, sql, fields } of this.#steps) {
+    for (const step of this.#steps) {
+      const { id, sql, fields, entries } = step;
       checkInteger(`An id in ${this.#label}`, id, 0);
       if (id <= before) {
         const problem = id === before ? "a duplicate id" : `out of order after ${before}`;
         throw fault("BAD_CONFIG", `${this.#label}: ${id} is ${problem}. Ids must increase.`);
       }
-      if (!sql && !fields) {
-        throw fault("BAD_CONFIG", `${this.#label}: step ${id} needs sql or a fields function.`);
+      if (!sql && !fields && !nextField(step)) {
+        const parts = "sql or a fields function, or else entries, jobs or messages";
+        throw fault("BAD_CONFIG", `${this.#label}: step ${id} needs ${parts}.`);
+      }
+      if (typeof entries === "function") {
+        const problem = `the entries of step ${id} are { field: function }`;
+        throw fault("BAD_CONFIG", `${this.#label}: ${problem}.`);
       }
       if (sql) this.#store.requireSqlite(`The SQL in ${this.#label}`);
       before = id;
@@ -118,39 +132,65 @@ export class Migrations {
 
   /**
    * Runs the steps that are due. `old` is the stored fields, which a new object does not have.
-   * It returns true right after a step that used them, since that step may have left two fields
-   * sharing one value: load them afresh, and call it again.
+   * It returns true as soon as it has used them: load them afresh, and call it again. That bounds
+   * memory, and parts two fields that a step has left sharing one value.
    */
   run(old?: Fields): boolean {
-    const store = this.#store;
+    const { converting, shape = -1 } = this.#store.meta;
     const done = this.#done;
+    if (old && converting) {
+      const step = this.#steps.find(({ id }) => id === done);
+      if (!step)
+        throw fault("BAD_CONFIG", `${this.#label} has lost step ${done}, which is half done.`);
+      this.#apply(step, old, () => convertSome(step, old, converting));
+      return true;
+    }
     for (const step of this.#steps) {
-      const reshapes = old && step.fields && step.id > (store.meta.shape ?? -1);
+      const reshapes = old && step.id > shape && (step.fields || nextField(step));
       if (step.id <= done || !(step.sql || reshapes)) continue;
-      const apply = (): void => {
+      this.#apply(step, reshapes ? old : undefined, () => {
         if (step.sql) this.#sql.exec(step.sql).toArray();
-        const result: unknown = reshapes ? step.fields?.(old.owner, this.#sql) : undefined;
+        if (!reshapes) return undefined;
+        const result: unknown = step.fields?.(old.owner, this.#sql);
         // A promise or a new record would be dropped without a word.
-        if (Object(result) === result && result !== old?.owner) {
+        if (Object(result) === result && result !== old.owner) {
           throw new TypeError(
             "fields() must change its argument in place, synchronously, and return nothing",
           );
         }
-        const write = new Write();
-        store.assign(store, { meta: { ...store.meta, migrated: step.id } });
-        write.rows.set(META_KEY, store.meta);
-        if (reshapes) old.commit(write);
-        else store.write(write);
-      };
-      try {
-        if (store.sqlite) store.storage.transactionSync(apply);
-        else apply();
-      } catch (cause) {
-        const message = `Migration ${step.id} (${step.description}) failed: ${messageOf(cause)}`;
-        throw fault("MIGRATION_FAILED", message, { cause });
-      }
+        return nextField(step);
+      });
       if (reshapes) return true;
     }
     return false;
+  }
+
+  /** Commits what `work` does, all or nothing, with the mark of how far the step has come. */
+  #apply(step: Migration, old: Fields | undefined, work: () => Progress | undefined): void {
+    const store = this.#store;
+    const apply = (): void => {
+      const converting = work();
+      const { converting: _, ...meta } = { ...store.meta, migrated: step.id };
+      const write = new Write();
+      store.assign(store, { meta: converting ? { ...meta, converting } : meta });
+      write.rows.set(META_KEY, store.meta);
+      if (old) old.commit(write);
+      else store.write(write);
+    };
+    try {
+      if (store.sqlite) store.storage.transactionSync(apply);
+      else apply();
+    } catch (cause) {
+      const isTooLarge =
+        Object(cause).code === "TOO_LARGE" && /of one HyperMap/.test(messageOf(cause));
+      const problem = isTooLarge
+        ? "fields() has read too much of one HyperMap. Convert it with the step's `entries`."
+        : messageOf(cause);
+      throw fault(
+        "MIGRATION_FAILED",
+        `Migration ${step.id} (${step.description}) failed: ${problem}`,
+        { cause },
+      );
+    }
   }
 }
