@@ -12,6 +12,8 @@ import { items, migrations, orders } from "./tables.js";
 const SEVEN_DAYS = 7 * 24 * 3600_000;
 
 export class Cart extends HyperDurable<Env> {
+  static options = { atomic: ["checkOut"] } as const;
+
   owner = "";
   id = "";
   /** What is left to spend. */
@@ -72,25 +74,23 @@ export class Cart extends HyperDurable<Env> {
     return this.#changed("REMOVED");
   }
 
-  /** A throw takes back the rows, the fields and the job that would have announced the order. */
+  /** Atomic: a throw takes back the rows, the fields and the job that would have announced the order. */
   checkOut() {
-    return this.transaction(() => {
-      const { items: lines, total } = this.read();
-      if (lines.length === 0) {
-        const message = "The cart is empty. Add an item, and check out with a new key";
-        throw new HyperError(message, { status: 409, code: "EMPTY" });
-      }
-      const order = this.#db.insert(orders).values({ items: lines, total }).returning().get();
-      this.#db.delete(items).run();
-      this.budget -= total;
-      this.#changed("CHECKED_OUT");
-      // The last step can fail, as a payment would.
-      if (this.budget < 0) {
-        const message = `The order is ${-this.budget} cents over budget. Remove something, and check out with a new key`;
-        throw new HyperError(message, { status: 402, code: "OVER_BUDGET" });
-      }
-      return order;
-    });
+    const { items: lines, total } = this.read();
+    if (lines.length === 0) {
+      const message = "The cart is empty. Add an item, and check out with a new key";
+      throw new HyperError(message, { status: 409, code: "EMPTY" });
+    }
+    const order = this.#db.insert(orders).values({ items: lines, total }).returning().get();
+    this.#db.delete(items).run();
+    this.budget -= total;
+    this.#changed("CHECKED_OUT");
+    // The last step can fail, as a payment would.
+    if (this.budget < 0) {
+      const message = `The order is ${-this.budget} cents over budget. Remove something, and check out with a new key`;
+      throw new HyperError(message, { status: 402, code: "OVER_BUDGET" });
+    }
+    return order;
   }
 
   async announce(event: CartEvent): Promise<void> {

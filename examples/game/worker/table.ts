@@ -37,6 +37,7 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
     sync: ["seats", "trick", "turn", "pot", "news"],
     views: ["hand", "online", "recent"],
     callable: ["deal", "play", "raise", "say", "readMore"],
+    atomic: ["deal"],
     schemas: {
       play: z.tuple([z.enum(DECK)]),
       say: z.tuple([z.string().trim().min(1).max(200)]),
