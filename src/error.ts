@@ -87,6 +87,10 @@ export function fault(
   return new HyperError(message, { code, status: STATUS[code], ...options });
 }
 
+export function isLibraryCode(code: string): boolean {
+  return Object.hasOwn(STATUS, code);
+}
+
 /** The message of anything that can be thrown. */
 export function messageOf(thrown: unknown): string {
   const message = (thrown as Partial<Error> | null | undefined)?.message;
@@ -129,8 +133,28 @@ export function hideFromPublic(error: HyperError, message: string): void {
   publicMessages.set(error, message);
 }
 
+export function notCreated(className: string, id: { name?: string | undefined }): HyperError {
+  const which = id.name === undefined ? `id ${id}` : JSON.stringify(id.name);
+  const message = `This ${className} (${which}) has not been created. Call stub.$init(input) first.`;
+  return fault("NOT_CREATED", message);
+}
+
+/** An object's name may be a secret. It is cut from the text, since a mark would not cross a stub. */
+const OBJECT_NAME = / \(.*\)(?= has not been created\.)/s;
+
 export function publicMessageOf(error: HyperError): string {
-  return publicMessages.get(error) ?? error.message;
+  const { code, message } = error;
+  const unnamed = code === "NOT_CREATED" ? message.replace(OBJECT_NAME, "") : message;
+  return publicMessages.get(error) ?? unnamed;
+}
+
+/** Lets a client that picked the object by `name` read that name in a `NOT_CREATED`. */
+export function revealName(error: unknown, name: string): void {
+  if (!(error instanceof HyperError) || error.code !== "NOT_CREATED") return;
+  const { message } = error;
+  if (OBJECT_NAME.exec(message)?.[0] === ` (${JSON.stringify(name)})`) {
+    publicMessages.set(error, message);
+  }
 }
 
 /** An app's own `issues` may hold anything, such as the input, or what cannot be sent. */

@@ -1,4 +1,5 @@
 export { HyperError, type HyperErrorCode, type HyperErrorOptions, type Issue } from "./error.js";
+export { errorToResponse } from "./error-response.js";
 export { LIMITS } from "./limits.js";
 export { HyperDurable } from "./object/hyper-durable.js";
 export type { HyperState } from "./object/older/hyper-state.js";

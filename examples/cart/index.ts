@@ -1,4 +1,4 @@
-import { HyperError } from "hyper-durable";
+import { errorToResponse, HyperError } from "hyper-durable";
 import { routeAdmin } from "hyper-durable/admin";
 import { admitPublisher, isPublisher, shopperOf } from "./auth.js";
 import type { Env } from "./env.js";
@@ -6,7 +6,7 @@ import { listen, publish } from "./events.js";
 import { yoga } from "./graphql.js";
 import * as input from "./input.js";
 import { serveMcp } from "./mcp.js";
-import { explain, shopFor } from "./shop.js";
+import { shopFor } from "./shop.js";
 
 export { Cart } from "./cart.js";
 export { Feed } from "./feed.js";
@@ -43,9 +43,9 @@ export default {
     try {
       return await serve(request, env);
     } catch (error) {
-      const status = (error instanceof HyperError && error.status) || 500;
-      const headers = status === 401 ? { "WWW-Authenticate": "Bearer" } : undefined;
-      return Response.json({ errors: [{ message: explain(error).message }] }, { status, headers });
+      const response = errorToResponse(error);
+      if (response.status === 401) response.headers.set("WWW-Authenticate", "Bearer");
+      return response;
     }
   },
 };

@@ -80,7 +80,8 @@ async function call(
     return await object.__hyper("call", key, checked);
   } catch (error) {
     if (error instanceof HyperError && error.status !== undefined) throw error;
-    const options = { details: messageOf(error), cause: error };
+    const code = error instanceof HyperError ? error.code : "THROWN";
+    const options = { code, details: messageOf(error), cause: error };
     throw restating(fault("THROWN", "Problem while calling method", options), error);
   }
 }

@@ -1,7 +1,8 @@
 import type { IRequest } from "itty-router";
-import { fault, HyperError } from "../error.js";
+import { fault } from "../error.js";
 import { handedOver } from "../hand-over.js";
 import { type Extension, errorResponse, extend, type HyperRouter } from "../object/extension.js";
+import { decodeName } from "../url-name.js";
 import { ACTIONS, missing, type Target } from "./actions.js";
 import { readJson } from "./body.js";
 import { flawIn } from "./json.js";
@@ -17,7 +18,7 @@ const policies = new WeakMap<HyperRouter, Policy>();
  * @example
  * class RubberDuck extends HyperDurable<Env> {
  *   name = "New Duck";
- *   onStart() { addHttpRoutes(this, { expose: ["name"] }); }
+ *   onStart() { addHttpRoutes(this, { readOnly: ["name"] }); }
  * }
  */
 export function addHttpRoutes<
@@ -72,26 +73,19 @@ async function answer(
   if (verdict instanceof Response) return verdict;
   if (verdict !== true) throw fault("FORBIDDEN", `Not allowed to ${op} ${key}`);
   if (!policy.exposes(key)) throw missing(key);
+  if (op !== "get" && policy.isReadOnly(key)) {
+    throw fault("FORBIDDEN", `Property ${key} is read-only`, { details: `Try GETing /get/${key}` });
+  }
 
   const body = verb === "POST" ? await readJson(request, policy.maxBodyBytes) : null;
   return reply(op, key, await run(object, key, Object(body), extension));
-}
-
-function decodeName(encoded: string): string {
-  try {
-    return decodeURIComponent(encoded);
-  } catch {
-    throw fault("BAD_REQUEST", `The name ${encoded} is not valid percent-encoding`, {
-      details: "Write a % in a name as %25",
-    });
-  }
 }
 
 function reply(op: HttpAccess["op"], key: string, value: unknown): Response {
   const flaw = flawIn(op === "call" ? `${key}()` : key, value);
   if (!flaw) return Response.json({ value });
   const ran = op === "call" ? "The method ran, and its changes are stored. " : "";
-  throw new HyperError(`Cannot reply with JSON: ${flaw}`, {
+  throw fault("UNSENDABLE", `Cannot reply with JSON: ${flaw}`, {
     details: `${ran}Return plain data from a method, or use the typed stub`,
   });
 }

@@ -1,6 +1,7 @@
 import type { IRequest, IttyRouterType } from "itty-router";
 import { IttyRouter } from "itty-router/IttyRouter";
-import { fault, publicIssuesOf, publicMessageOf, toHyperError } from "../error.js";
+import { fault, toHyperError } from "../error.js";
+import { replyWith } from "../error-response.js";
 
 /** An itty-router. */
 export type HyperRouter = IttyRouterType<IRequest>;
@@ -28,15 +29,10 @@ export async function route(
   }
 }
 
-/** The reply `{ errors: [{ message, details }] }`, with the error's status and never its stack. */
+/** The reply of the library's own routes. Unlike `errorToResponse`, it gives any error's message. */
 export function errorResponse(thrown: unknown): Response {
   const error = toHyperError(thrown);
-  const { details, status = 500, allow, code } = error;
-  const message = publicMessageOf(error);
-  const isErrorStatus = Number.isInteger(status) && status >= 400 && status <= 599;
+  const { code, status = 500 } = error;
   if (code === "THROWN" && status >= 500) console.error(thrown);
-  return Response.json(
-    { errors: [{ message, details, issues: publicIssuesOf(error) }] },
-    { status: isErrorStatus ? status : 500, headers: allow ? { Allow: allow } : {} },
-  );
+  return replyWith(error);
 }

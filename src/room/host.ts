@@ -1,4 +1,5 @@
-import { fault } from "../error.js";
+import { fault, revealName } from "../error.js";
+import { handedOver } from "../hand-over.js";
 import { exceeds } from "../live/frames.js";
 import { ROOM_NAME } from "../object/extension/rows.js";
 import {
@@ -146,6 +147,7 @@ export class Host implements Plugin, EntranceHost {
       const answer = () => answerProbe(request) ?? this.room.onRequest(request);
       return await this.enter(answer, { admission: "at once", handsOut: true });
     } catch (error) {
+      if (handedOver(request).base) revealName(error, this.core.ctx.id.name ?? "");
       if (upgrade) this.core.calls.report(error, "onConnect", "room");
       else this.core.calls.report(error, new URL(request.url).pathname, "route");
       return upgrade && isLive(request) ? refuseLive(request, error) : errorResponse(error);

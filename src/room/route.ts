@@ -3,6 +3,7 @@ import { handOver } from "../hand-over.js";
 import { encode } from "../live/codec.js";
 import { errorResponse } from "../object/extension.js";
 import { isOwnOrigin } from "../origin.js";
+import { decodeName } from "../url-name.js";
 import { storable } from "./connection.js";
 import { answerProbe, isLive, isUpgrade, refusalOf, refuseLive } from "./handshake.js";
 import { ROOM_LIMITS } from "./options.js";
@@ -19,7 +20,7 @@ export interface RoomNamespace {
 /** Where a request is going. */
 export interface Lobby<Party extends string = string> {
   party: Party;
-  /** The room's name, as the URL spells it. */
+  /** The room's name, decoded under `decodeNames` and otherwise as the URL spells it. */
   name: string;
 }
 
@@ -42,6 +43,8 @@ type Gate<Party extends string, Also = never> = (
 export interface RouteRoomsOptions<Party extends string = string> {
   /** The start of the path, in place of `parties`. */
   prefix?: string;
+  /** Percent-decodes the room's name, so that `a%3Ab` is the object of `getByName("a:b")`. */
+  decodeNames?: boolean;
   /** Other origins whose pages may open sockets, such as `https://example.com`, or `*` for all. */
   origins?: readonly string[];
   locationHint?: DurableObjectLocationHint;
@@ -65,8 +68,8 @@ export async function routeRooms<Party extends string>(
   const { prefix = "parties", origins = [], locationHint } = options;
   const url = new URL(request.url);
   const base = `/${prefix}/`.replace(/\/+/g, "/");
-  const [party, name] = url.pathname.slice(base.length).split("/") as [Party, string?];
-  if (!url.pathname.startsWith(base) || !name || !Object.hasOwn(rooms, party)) return null;
+  const [party, spelled] = url.pathname.slice(base.length).split("/") as [Party, string?];
+  if (!url.pathname.startsWith(base) || !spelled || !Object.hasOwn(rooms, party)) return null;
   const namespace = rooms[party];
   if (!namespace?.idFromName) {
     throw fault("BAD_CONFIG", `The party ${party} has no namespace. Check wrangler.jsonc.`);
@@ -78,7 +81,9 @@ export async function routeRooms<Party extends string>(
   const upgrade = isUpgrade(request);
   const live = isLive(request);
   let verdict: Verdict | Admission;
+  let name: string;
   try {
+    name = options.decodeNames ? decodeName(spelled) : spelled;
     if (name.length > ROOM_LIMITS.nameLength) {
       throw fault("TOO_LARGE", `A room's name holds ${ROOM_LIMITS.nameLength} characters.`);
     }
@@ -104,7 +109,9 @@ export async function routeRooms<Party extends string>(
     );
   }
   const room = namespace.get(namespace.idFromName(name), locationHint && { locationHint });
-  return await room.fetch(handOver(verdict ?? request, { base: `${base}${party}/${name}`, state }));
+  return await room.fetch(
+    handOver(verdict ?? request, { base: `${base}${party}/${spelled}`, state }),
+  );
 }
 
 function isAdmission(verdict: unknown): verdict is Admission {

@@ -119,7 +119,9 @@ it.each([
 ])("refuses %s (%#) and says why", async (method, path, status, why) => {
   const response = await send(method, path);
   expect(response.status).toBe(status);
-  expect(await response.json()).toEqual({ error: expect.stringContaining(why) });
+  expect(await response.json()).toMatchObject({
+    errors: [{ message: expect.stringContaining(why) }],
+  });
 });
 
 it("bundles the second Worker with neither the class nor dofs", () => {

@@ -122,7 +122,9 @@ describe("replies", () => {
   ])("is the older package's %i to %s %s %j", async (status, method, path, body?) => {
     const theirs = await client(spawn(OldDuck)).send(method, path, body);
     expect(theirs.status).toBe(status);
-    expect(await serve().send(method, path, body)).toEqual(theirs);
+    const { code, ...ours } = await serve().send(method, path, body);
+    expect(ours).toEqual(theirs);
+    expect(typeof code).toBe(status === 200 ? "undefined" : "string");
   });
 
   const returning = (value) =>
@@ -191,16 +193,27 @@ describe("replies", () => {
     });
     expect(await duck.call("make")).toEqual({
       status: 409,
+      code: "APPLICATION",
       message: "Sold out",
       details: "Try tomorrow",
     });
+  });
+
+  it.each([
+    ["SOLD_OUT", new HyperError("No", { code: "SOLD_OUT", status: 409 })],
+    ["SOLD_OUT", new HyperError("No", { code: "SOLD_OUT" })],
+    ["THROWN", Object.assign(new Error("No"), { code: "ECONNREFUSED" })],
+  ])("has the code %s for %o", async (code, error) => {
+    expect((await returning(() => Promise.reject(error)).call("make")).code).toBe(code);
   });
 
   it("holds no stack trace", async () => {
     const duck = serve();
     const response = await duck.fetch("/call/choke", { method: "POST", body: '{"args":[]}' });
     expect(await response.json()).toEqual({
-      errors: [{ message: "Problem while calling method", details: "Too much bread" }],
+      errors: [
+        { code: "THROWN", message: "Problem while calling method", details: "Too much bread" },
+      ],
     });
   });
 
@@ -240,7 +253,12 @@ describe("what is exposed", () => {
   it("answers for an unlisted member as for one that does not exist", async () => {
     const duck = serve({ expose: ["name"] });
     for (const key of ["pin", "greet", "toObject", "setName", "unknown"]) {
-      const reply = { status: 404, message: `Property ${key} does not exist`, details: "" };
+      const reply = {
+        status: 404,
+        code: "NOT_FOUND",
+        message: `Property ${key} does not exist`,
+        details: "",
+      };
       expect(await duck.get(key)).toEqual(reply);
       expect(await duck.set(key, "x")).toEqual(reply);
       expect(await duck.call(key, "x")).toEqual(reply);
@@ -477,4 +495,33 @@ it("refuses a whole number that JSON.parse would round", async () => {
   for (const json of [...exact, "0.1234567890123456789"]) {
     expect((await set(json)).value).toBe(JSON.parse(json));
   }
+});
+
+describe("readOnly", () => {
+  it.each([[undefined], [["name"]], [["*"]]])(
+    "allows only a read, with expose %j",
+    async (expose) => {
+      const duck = serve({ readOnly: ["name", "addFood"], expose });
+      for (const key of ["name", "n%61me"]) {
+        expect(await duck.set(key, "free")).toMatchObject({ status: 403, code: "FORBIDDEN" });
+      }
+      expect((await duck.call("setName", "free")).status).toBe(404);
+      expect((await duck.call("addFood", "kelp")).status).toBe(403);
+      await duck.evict();
+      expect([(await duck.get("name")).value, await duck.stub.foods]).toEqual(["New Duck", []]);
+    },
+  );
+
+  it("exposes nothing else, and comes after authorize", async () => {
+    const duck = serve({ readOnly: ["name"], authorize: (_, { op }) => op === "get" });
+    expect((await duck.get("pin")).status).toBe(404);
+    expect((await duck.set("name", "x")).message).toBe("Not allowed to set name");
+  });
+
+  it.each([["name"], [["*"]], [["env"]], [[1]]])("refuses %j", async (readOnly) => {
+    expect(await failure(serve({ readOnly }).stub.name)).toMatchObject({
+      code: "BAD_CONFIG",
+      message: expect.stringContaining("readOnly"),
+    });
+  });
 });

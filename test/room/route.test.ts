@@ -1,4 +1,6 @@
 import { HyperError, hyper } from "hyper-durable";
+import { connect } from "hyper-durable/client";
+import { addHttpRoutes } from "hyper-durable/http";
 import { HyperRoom, routeRooms } from "hyper-durable/room";
 import { describe, expect, it, vi } from "vitest";
 import { failure, namespaceOf } from "../support/objects.js";
@@ -97,4 +99,55 @@ describe("origins", () => {
       expect(error.message).toContain(entry);
     },
   );
+});
+
+describe("decodeNames", () => {
+  class Show extends HyperRoom {
+    price = 0;
+    onCreate(price) {
+      this.price = price;
+    }
+    onStart() {
+      addHttpRoutes(this as any, { readOnly: ["price"] });
+    }
+  }
+  const show = namespaceOf(Show);
+  const send = (path, options: any = { decodeNames: true }) =>
+    routeRooms(new Request(`https://app.test/parties/show/${path}`), { show }, options) as any;
+  const refusalAt = (name, options) => {
+    const through = { fetch: (url, init) => routeRooms(new Request(url, init), { show }, options) };
+    return failure(connect(`/parties/show/${name}`, { through } as any).ready);
+  };
+
+  it.each(["hamlet:2027", "a/b?c#d", "50% + 1", "%41", "Zoë 🎭", "é".repeat(256)])(
+    "reaches the object of getByName, case %#",
+    async (name) => {
+      await (hyper(show).getByName(name) as any).$init(7).price;
+      const onBeforeRequest = vi.fn();
+      const options = { decodeNames: true, onBeforeRequest };
+      const response = await send(`${encodeURIComponent(name)}/get/price`, options);
+      expect(await response.json()).toEqual({ value: 7 });
+      expect(onBeforeRequest.mock.calls[0][1].name).toBe(name);
+    },
+  );
+
+  it.each(["50%", "%zz", "caf%E9", "%ED%A0%80", "%u00e9"])("refuses %s", async (name) => {
+    const error = { code: "BAD_REQUEST", message: expect.stringContaining(name) };
+    const response = await send(name);
+    expect([response.status, await response.json()]).toMatchObject([400, { errors: [error] }]);
+    expect(await refusalAt(name, { decodeNames: true })).toMatchObject(error);
+  });
+
+  it("is off by default, and NOT_CREATED then shows the client which room it reached", async () => {
+    const message = expect.stringContaining('Show ("lear%3A1") has not been created');
+    expect(await refusalAt("lear%3A1", {})).toMatchObject({ code: "NOT_CREATED", message });
+    expect(await (await send("lear%3A1", {})).json()).toMatchObject({ errors: [{ message }] });
+  });
+
+  it("names the object to a stub, and not to a client for whom the Worker picked it", async () => {
+    const stub: any = hyper(show).getByName("secret (1)");
+    expect((await failure(stub.price)).message).toContain('Show ("secret (1)")');
+    const { errors } = await (await stub.fetch("https://app.test/")).json();
+    expect(errors[0].message).toMatch(/^This Show has not been created/);
+  });
 });

@@ -128,7 +128,9 @@ it("shows only the path and message of the issues on an error of the app's own",
   const room = await ready();
   for (const issues of [[{ path: ["n"], message: "Too small" }], undefined]) {
     const response = await request(`${url}/call/check`, post(!!issues));
-    expect(await response.json()).toEqual({ errors: [{ message: "No", details: "", issues }] });
+    expect(await response.json()).toEqual({
+      errors: [{ code: expect.any(String), message: "No", details: "", issues }],
+    });
     expect((await failure(room.call.check(!!issues))).issues).toEqual(issues);
   }
 });

@@ -1,4 +1,4 @@
-import { HyperError, hyper } from "hyper-durable";
+import { errorToResponse, HyperError, hyper } from "hyper-durable";
 // Only the type: neither the class nor dofs is in this Worker's bundle.
 import type { Project } from "../store/index.js";
 
@@ -56,8 +56,7 @@ export default {
     try {
       return await serve(request, env);
     } catch (error) {
-      if (!(error instanceof HyperError)) throw error;
-      return Response.json({ error: error.message }, { status: error.status ?? 500 });
+      return errorToResponse(error);
     }
   },
 };

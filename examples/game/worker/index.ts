@@ -32,6 +32,7 @@ export default new Hono<App>()
   .get(`/parties/:party/:name{${TABLE_NAME}}`, async (c) => {
     const rooms = { lobby: c.env.LOBBY, table: c.env.TABLE };
     const response = await routeRooms(c.req.raw, rooms, {
+      decodeNames: true,
       onBeforeRequest: () => c.notFound(),
       async onBeforeConnect() {
         const player = await playerOf(c);

@@ -1,4 +1,4 @@
-import { fault, HyperError, toHyperError } from "../../error.js";
+import { fault, HyperError, notCreated, toHyperError } from "../../error.js";
 import { type Fields, isOutbox } from "../../state/fields/fields.js";
 import { native } from "../../storage/native.js";
 import { Write } from "../../storage/store.js";
@@ -194,10 +194,7 @@ export class Lifecycle {
   }
 
   notCreated(): HyperError {
-    return fault(
-      "NOT_CREATED",
-      `This ${this.#host.members.className} has not been created. Call stub.$init(input) first.`,
-    );
+    return notCreated(this.#host.members.className, this.#host.ctx.id);
   }
 
   /** Runs the migrations and `onCreate` as one transaction, and then `onStart`. */

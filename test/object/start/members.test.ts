@@ -81,7 +81,7 @@ describe.each(BACKENDS)("the base class's members on %s", (backend) => {
     };
     expect(await ask("/get/name")).toEqual([
       404,
-      { errors: [{ message: "Not found", details: "" }] },
+      { errors: [{ code: "NOT_FOUND", message: "Not found", details: "" }] },
     ]);
     await call((self) => {
       self.router.get("/eat/:food", ({ params }) => Response.json(self.foods.push(params.food)));
@@ -90,7 +90,10 @@ describe.each(BACKENDS)("the base class's members on %s", (backend) => {
       );
     });
     expect(await ask("/eat/kelp")).toEqual([200, 1]);
-    expect(await ask("/tea")).toEqual([418, { errors: [{ message: "No", details: "Pot" }] }]);
+    expect(await ask("/tea")).toEqual([
+      418,
+      { errors: [{ code: "APPLICATION", message: "No", details: "Pot" }] },
+    ]);
     expect(await woken((self) => self.foods)).toEqual(["kelp"]);
   });
 });
