@@ -18,7 +18,7 @@ export interface HttpOptions<Name extends string = string> {
    * all but `destroy` and `reset`, those that TypeScript calls private included, and lets `/set` add
    * new fields.
    */
-  expose?: readonly (Exposable<Name> | "*")[];
+  expose: readonly (Exposable<Name> | "*")[];
   /**
    * Runs first for each request. `true` lets it through, a Response is sent in its place, and
    * anything else is a 403. To read the body here, use `request.clone()`.
@@ -30,6 +30,14 @@ export interface HttpOptions<Name extends string = string> {
   /** The largest request body. 1 MiB by default. */
   maxBodyBytes?: number;
 }
+
+/** With `readOnly`, `expose` may be left out. */
+export type GivenOptions<Name extends string = string> =
+  | HttpOptions<Name>
+  | (Omit<HttpOptions, "expose" | "readOnly"> & {
+      readOnly: readonly Exposable<Name>[];
+      expose?: never;
+    });
 
 /** The options, checked and with their defaults. */
 export interface Policy extends Required<Omit<HttpOptions, "expose" | "readOnly">> {
@@ -53,7 +61,7 @@ function namesIn(object: Extension, option: string, names: unknown = []): string
   return [...names];
 }
 
-export function policyOf(object: Extension, options: HttpOptions): Policy {
+export function policyOf(object: Extension, options: GivenOptions): Policy {
   const { authorize = () => true, maxBodyBytes = 1024 * 1024, ...lists } = { ...options };
   if (!lists.expose && !lists.readOnly) {
     throw fault("BAD_CONFIG", "addHttpRoutes needs expose or readOnly: an array of names.");

@@ -6,7 +6,7 @@ import { decodeName } from "../url-name.js";
 import { ACTIONS, missing, type Target } from "./actions.js";
 import { readJson } from "./body.js";
 import { flawIn } from "./json.js";
-import { type HttpAccess, type HttpOptions, type Policy, policyOf } from "./options.js";
+import { type GivenOptions, type HttpAccess, type Policy, policyOf } from "./options.js";
 
 /** The latest options for each router that has the routes. */
 const policies = new WeakMap<HyperRouter, Policy>();
@@ -24,7 +24,7 @@ const policies = new WeakMap<HyperRouter, Policy>();
 export function addHttpRoutes<
   T extends Target & { router: HyperRouter },
   Name extends keyof T & string,
->(object: T, options: HttpOptions<Name>): void {
+>(object: T, options: GivenOptions<Name>): void {
   const extension = extend(object);
   if (!extension) throw fault("BAD_CONFIG", "addHttpRoutes takes the object itself: pass `this`.");
   const { router } = object;

@@ -23,6 +23,16 @@ class Duck extends HyperDurable<{ TOKEN: string }> {
       },
     });
 
+    addHttpRoutes(this, { readOnly: ["name"] });
+    addHttpRoutes(this, { readOnly: ["name", "age"], expose: ["greet"] });
+    addHttpRoutes(this, { readOnly: ["age"], authorize: (_, { op }) => op === "get" });
+
+    // @ts-expect-error: no such member
+    addHttpRoutes(this, { readOnly: ["nmae"], expose: ["*"] });
+    // @ts-expect-error: no such member
+    addHttpRoutes(this, { readOnly: ["name"], expose: ["gret"] });
+    // @ts-expect-error: readOnly takes only names
+    addHttpRoutes(this, { readOnly: ["*"] });
     // @ts-expect-error: the list is not optional
     addHttpRoutes(this, {});
     // @ts-expect-error: no such member
