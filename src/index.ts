@@ -5,6 +5,7 @@ export type { HyperState } from "./object/older/hyper-state.js";
 export type { HyperRouter } from "./object/router.js";
 export type { Migration, StoredFields } from "./object/start/migrations.js";
 export type { HyperOptions, ReportContext } from "./object/start/options.js";
+export type { OptionsOf } from "./object/start/options-of.js";
 export { HyperMap } from "./state/map/hyper-map.js";
 export type { ListOptions } from "./state/map/key-order.js";
 export { HyperNamespaceProxy, hyper, proxyHyperDurables } from "./stub/namespace.js";

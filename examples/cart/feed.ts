@@ -7,7 +7,7 @@ import {
   type SubscribeMessage,
   type SubscribePayload,
 } from "graphql-ws";
-import { type Connection, HyperRoom, type Subscription } from "hyper-durable/room";
+import { type Connection, HyperRoom, type OptionsOf, type Subscription } from "hyper-durable/room";
 import { Scheduler } from "hyper-durable/schedule";
 import { shopperOf } from "./auth.js";
 import type { Env } from "./env.js";
@@ -23,7 +23,7 @@ type Client = Connection<string>;
  * are on the connections, so the room can hibernate.
  */
 export class Feed extends HyperRoom<Env> {
-  static options = { messageBytes: 16 * 1024 };
+  static options = { messageBytes: 16 * 1024 } satisfies OptionsOf<Feed>;
   jobs = new Scheduler(this);
 
   override onStart(): void {

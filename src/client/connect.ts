@@ -12,7 +12,15 @@ import { methodsOf } from "./methods.js";
 import { Replica } from "./replica.js";
 import { disconnected, SendQueue } from "./send-queue.js";
 import { askWhyRefused, type Transport, transportOf } from "./transport.js";
-import type { ConnectOptions, RoomCalls, RoomClient, RoomState, RoomStatus } from "./types.js";
+import type {
+  ConnectOptions,
+  RoomCalls,
+  RoomClass,
+  RoomClient,
+  RoomState,
+  RoomStatus,
+  TypeofRoom,
+} from "./types.js";
 
 /**
  * Connects to a HyperRoom, and keeps connecting until it is closed or refused for good.
@@ -23,7 +31,7 @@ import type { ConnectOptions, RoomCalls, RoomClient, RoomState, RoomStatus } fro
  * await room.call.add("hello");
  * room.state.cards; // already holds the new card
  */
-export function connect<Class extends { prototype: object }>(
+export function connect<Class extends RoomClass<TypeofRoom>>(
   address: Address,
   options: ConnectOptions = {},
 ): RoomClient<Class> {

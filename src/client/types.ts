@@ -2,13 +2,43 @@ import type { HyperError } from "../error.js";
 
 // These types read the room's class by its structure, so that they need none of the platform's.
 
-/** The names in one of the class's lists. Without `as const` none is known. */
+/** The names in one of the class's lists. Of a `string[]`, none is known. */
 type Listed<Class, List extends string> = Class extends {
   options: { readonly [K in List]: readonly (infer Name)[] };
 }
   ? string extends Name
     ? never
     : Name
+  : never;
+
+/** A room's class. The argument is there for the error to show, if `typeof` is forgotten. */
+export interface RoomClass<_Fix> {
+  prototype: object;
+}
+
+export type TypeofRoom = "write typeof before the name of the room's class";
+
+/** It has no members, so each use of one is an error, and the error shows the fix. */
+// biome-ignore lint/suspicious/noEmptyInterface: an error would not show the name of an alias
+interface NamesUnknown<_Fix> {}
+
+/** `Members`, unless a mistake has hidden the names in these lists from the types. */
+type IfListed<Class, List extends string, Members> = [keyof Members] extends [never]
+  ? [Class] extends [{ prototype: unknown }]
+    ? true extends IsWidened<Class, List>
+      ? NamesUnknown<"end the room's static options with satisfies OptionsOf<Class>, or as const">
+      : Members
+    : NamesUnknown<TypeofRoom>
+  : Members;
+
+type IsWidened<Class, List extends string> = List extends unknown
+  ? Class extends { options: { readonly [K in List]?: readonly (infer Name)[] } }
+    ? List extends keyof Class["options"]
+      ? string extends Name
+        ? true
+        : false
+      : false
+    : false
   : never;
 
 type Instance<Class> = Class extends { prototype: infer Room } ? Room : never;
@@ -56,7 +86,9 @@ type Reply<R> = 0 extends 1 & R
 type ResultOf<Method> = Method extends (...args: never[]) => infer R ? R : never;
 
 /** The `sync` fields of a room's class, and the results of its `views`. */
-export type RoomState<Class> = {
+export type RoomState<Class> = IfListed<Class, "sync" | "views", State<Class>>;
+
+type State<Class> = {
   readonly [K in keyof Instance<Class> as K &
     (Listed<Class, "sync"> | Listed<Class, "views">)]: Immutable<
     WithMaps<K extends Listed<Class, "views"> ? ResultOf<Instance<Class>[K]> : Instance<Class>[K]>
@@ -73,7 +105,9 @@ type Input<Class, Name extends PropertyKey, Own> = Class extends {
   : Own;
 
 /** The `callable` methods of a room's class. */
-export type RoomCalls<Class> = {
+export type RoomCalls<Class> = IfListed<Class, "callable", Calls<Class>>;
+
+type Calls<Class> = {
   readonly [K in keyof Instance<Class> & Listed<Class, "callable">]: Instance<Class>[K] extends (
     ...args: infer Args
   ) => infer R

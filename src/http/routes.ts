@@ -1,7 +1,13 @@
 import type { IRequest } from "itty-router";
 import { fault, HyperError } from "../error.js";
 import { handedOver } from "../hand-over.js";
-import { type Extension, errorResponse, extend, type HyperRouter } from "../object/extension.js";
+import {
+  type Extension,
+  errorResponse,
+  extend,
+  type HyperRouter,
+  offerMethods,
+} from "../object/extension.js";
 import { ACTIONS, missing, type Target } from "./actions.js";
 import { readJson } from "./body.js";
 import { flawIn } from "./json.js";
@@ -30,6 +36,7 @@ export function addHttpRoutes<
   const added = policies.has(router);
   policies.set(router, policyOf(extension, options));
   if (added) return;
+  offerMethods(object, (name) => policies.get(router)?.exposes(name) && extension.method(name));
   // A class may call its router from a `fetch` of its own, where nothing else would catch this.
   const serve = (request: IRequest, op: HttpAccess["op"], name?: string): Promise<unknown> =>
     answer(object, extension, policies.get(router) as Policy, op, name, request).catch(

@@ -15,7 +15,9 @@ export type { AnyFunction, MethodName, Mirror, Portable } from "./data-types.js"
 export type { HANDLE, HIDDEN, Plugin } from "./plugin.js";
 export { errorResponse, type HyperRouter, route } from "./router.js";
 export { defineHidden, type Internal } from "./start/names.js";
-export type { HyperOptions } from "./start/options.js";
+export type { HyperOptions, RoomLimits } from "./start/options.js";
+export type { OptionsOf } from "./start/options-of.js";
+export { offerMethods } from "./start/unused-schemas.js";
 export { markAsDoor };
 
 export type AlarmHandler = (info?: AlarmInvocationInfo) => unknown;

@@ -1,7 +1,13 @@
 import { useInsertionEffect, useMemo, useSyncExternalStore } from "react";
 import { type Address, socketUrl } from "../client/address.js";
 import { methodsOf } from "../client/methods.js";
-import type { ConnectOptions, RoomClient, RoomState } from "../client/types.js";
+import type {
+  ConnectOptions,
+  RoomClass,
+  RoomClient,
+  RoomState,
+  TypeofRoom,
+} from "../client/types.js";
 import { fault } from "../error.js";
 import { type AnyClient, type Snapshot, Ticket, WAITING } from "./sharing.js";
 
@@ -34,12 +40,12 @@ const ON_SERVER: Snapshot = { ...WAITING };
  * const { state, call } = useRoom<typeof Board>("/parties/board/main");
  * return <button onClick={() => call.add("hello")}>{state?.cards.length} cards</button>;
  */
-export function useRoom<Class extends { prototype: object }>(
+export function useRoom<Class extends RoomClass<TypeofRoom>>(
   url: string | URL | null,
   options?: UseRoomOptions,
 ): Room<Class>;
 /** A function gives the URL before each attempt, as for a fresh token. It needs a `key`. */
-export function useRoom<Class extends { prototype: object }>(
+export function useRoom<Class extends RoomClass<TypeofRoom>>(
   url: Address | null,
   options: UseRoomOptions & { key: string | number },
 ): Room<Class>;

@@ -1,5 +1,5 @@
 import { checkInteger, fault } from "../error.js";
-import type { Extension } from "../object/extension.js";
+import { type Extension, offerMethods } from "../object/extension.js";
 import { checkSchemas } from "../schemas/arguments.js";
 import { limitsOf } from "./options.js";
 
@@ -36,4 +36,5 @@ export function checkConfig(core: Extension): void {
     checkInteger(`${label}.${limit}`, value, 1);
   }
   checkSchemas(core);
+  offerMethods(core.object, (name) => options.callable.includes(name));
 }

@@ -18,11 +18,11 @@ function hostOf(room: object): Host {
 /**
  * A HyperDurable with hibernating WebSockets, live state and topics. Its hooks have PartyServer's
  * names, and each persists fields like any call. To type its connections' state, write
- * `HyperRoom<Env, Env, State>`.
+ * `HyperRoom<Env, Env, State>`: the second argument is always the type of `env`.
  *
  * @example
  * export class Board extends HyperRoom<Env> {
- *   static options = { sync: ["cards"], callable: ["add"] } as const;
+ *   static options = { sync: ["cards"], callable: ["add"] } satisfies OptionsOf<Board>;
  *   cards: string[] = [];
  *   add(text: string) { return this.cards.push(text); }
  * }

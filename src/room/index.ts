@@ -1,3 +1,4 @@
+export type { OptionsOf } from "../object/extension.js";
 export type { Subscription } from "./attachment.js";
 export type { Connection } from "./connection.js";
 export type { ConnectionContext } from "./hooks.js";

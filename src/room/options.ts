@@ -1,12 +1,7 @@
-import type { HyperOptions } from "../object/extension.js";
+import type { HyperOptions, RoomLimits } from "../object/extension.js";
 
-/** A room's `static options`. */
-export interface RoomOptions extends HyperOptions {
-  /** The largest message that a client may send. */
-  readonly messageBytes?: number;
-  /** How many messages one connection may send a second, with a burst of five seconds' worth. */
-  readonly messagesPerSecond?: number;
-}
+/** The `static options` of a room that is meant for extending. */
+export interface RoomOptions extends HyperOptions, RoomLimits {}
 
 /** A room's limits. `options` can change the first two. */
 export const ROOM_LIMITS = Object.freeze({
@@ -28,7 +23,7 @@ export const ROOM_LIMITS = Object.freeze({
   connectionBytes: 16 * 1024,
 });
 
-type Limits = Required<Pick<RoomOptions, "messageBytes" | "messagesPerSecond">>;
+type Limits = Required<RoomLimits>;
 
 export function limitsOf(options: RoomOptions): Limits {
   const {

@@ -38,7 +38,7 @@ export class Scheduler<Owner extends object = object> {
   readonly #alarm: Alarm;
 
   /** Create it in a field or the constructor of a class that extends HyperDurable. */
-  constructor(owner: Owner, options: SchedulerOptions = {}) {
+  constructor(owner: Owner, options: SchedulerOptions<NoInfer<keyof Owner>> = {}) {
     const extension = extend(owner);
     if (!extension) {
       throw fault("BAD_CONFIG", "Write new Scheduler(this), in a class that extends HyperDurable.");

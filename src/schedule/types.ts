@@ -27,7 +27,10 @@ export interface Job {
   failures: number;
 }
 
-export interface SchedulerOptions {
+/** A list that is written out has a first item, and must hold these names. A `string[]` passes. */
+type Names<Name> = readonly Name[] | (readonly string[] & { readonly 0?: never });
+
+export interface SchedulerOptions<Name = string> {
   /** How many times a job that throws is tried again. 5 unless given. */
   readonly retries?: number;
   /** The wait before the first retry, which doubles for each later one. 2,000 unless given. */
@@ -36,7 +39,7 @@ export interface SchedulerOptions {
    * Methods whose jobs run in one transaction with their completion, so that a crash or a throw
    * leaves none of their changes. No other call runs meanwhile. Needs SQLite storage.
    */
-  readonly atomic?: readonly string[];
+  readonly atomic?: Names<Name & string>;
   /** Hears of a job whose last try has failed, in place of the log. It may be async. */
   readonly onFailure?: (job: Job, error: unknown) => void;
 }

@@ -5,8 +5,6 @@ import { isSchema, type PathStep, type StandardIssue } from "./standard.js";
 /** A list of a million bad items must not get a reply of a million issues. */
 const MOST_ISSUES = 100;
 
-const warned = new WeakSet<object>();
-
 /** Refuses an entry of `options.schemas` that would check nothing. */
 export function checkSchemas(object: Extension): void {
   const entries = Object.entries(object.options().schemas);
@@ -15,13 +13,10 @@ export function checkSchemas(object: Extension): void {
   const [name, schema] = wrong;
   const problem = isSchema(schema) ? "names no method" : "is not a Standard Schema";
   const message = `${object.className}.options.schemas.${name} ${problem}.`;
-  // A class may have had a `schemas` of its own before the library took the name.
+  // A class may have had a `schemas` of its own before the library took the name. Start-up warns of it.
   if (entries.some(([one, its]) => object.method(one) && isSchema(its))) {
     throw fault("BAD_CONFIG", message);
   }
-  const Class = object.object.constructor;
-  if (!warned.has(Class)) console.warn(`${message} No call is checked by it.`);
-  warned.add(Class);
 }
 
 /** The arguments that a method gets from the public: its schema's output, if it has a schema. */

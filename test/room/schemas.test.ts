@@ -2,7 +2,7 @@ import { HyperDurable, HyperError } from "hyper-durable";
 import { addHttpRoutes } from "hyper-durable/http";
 import { HyperRoom } from "hyper-durable/room";
 import * as v from "valibot";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { z } from "zod";
 import { failure, spawn } from "../support/objects.js";
 import { spawnRoom } from "./support.js";
@@ -131,4 +131,30 @@ it("shows only the path and message of the issues on an error of the app's own",
     expect(await response.json()).toEqual({ errors: [{ message: "No", details: "", issues }] });
     expect((await failure(room.call.check(!!issues))).issues).toEqual(issues);
   }
+});
+
+it.each([
+  ["a room that offers it", HyperRoom, ["bet"], undefined, "bet", false],
+  ["a room that does not offer it", HyperRoom, [], undefined, "bet", true],
+  ["a room, misspelt", HyperRoom, ["bet"], undefined, "bte", true],
+  ["a room whose route offers it", HyperRoom, [], ["bet"], "bet", false],
+  ["routes that offer it", HyperDurable, [], ["*"], "bet", false],
+  ["routes that do not offer it", HyperDurable, [], ["pot"], "bet", true],
+  ["routes, misspelt", HyperDurable, [], ["*"], "bte", true],
+  ["neither a room nor routes", HyperDurable, ["bet"], undefined, "bet", true],
+])("warns only of an unused schema: %s", async (_, Base: any, callable, expose, name, warns) => {
+  const warn = vi.spyOn(console, "warn").mockImplementation(() => {});
+  onTestFinished(() => warn.mockRestore());
+  class Table extends Base {
+    static options = { callable, schemas: { [name]: z.tuple([]) } };
+    pot = 1;
+    async onStart() {
+      await null;
+      if (expose) addHttpRoutes(this as any, { expose });
+    }
+    bet() {}
+  }
+  for (const { stub } of [spawn(Table), spawn(Table)]) expect(await stub.pot).toBe(1);
+  const warning = expect.stringContaining(`Table.options.schemas.${name} names no method that`);
+  expect(warn.mock.calls).toEqual(warns ? [[warning]] : []);
 });

@@ -1,12 +1,17 @@
 import { HyperError } from "hyper-durable";
-import { type Connection, type ConnectionContext, HyperRoom } from "hyper-durable/room";
+import {
+  type Connection,
+  type ConnectionContext,
+  HyperRoom,
+  type OptionsOf,
+} from "hyper-durable/room";
 import { type Card, COLUMNS, type Column, MAX } from "../model.js";
 
 export class Board extends HyperRoom {
   static options = {
     sync: ["cards", "online"],
     callable: ["add", "move", "remove", "rename"],
-  } as const;
+  } satisfies OptionsOf<Board>;
 
   /** In the order that their columns show them. */
   cards: Card[] = [];

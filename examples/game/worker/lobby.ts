@@ -1,9 +1,9 @@
-import { HyperRoom } from "hyper-durable/room";
+import { HyperRoom, type OptionsOf } from "hyper-durable/room";
 import type { TableSummary } from "../rules";
 
 /** Shows the tables that have someone at them, or a round running. */
 export class Lobby extends HyperRoom<Env> {
-  static options = { sync: ["tables"] } as const;
+  static options = { sync: ["tables"] } satisfies OptionsOf<Lobby>;
   tables = new Map<string, TableSummary>();
 
   /** What a table's Listing calls. It is not callable, so no player can say this. */

@@ -1,7 +1,7 @@
 import { Decimal } from "decimal.js";
 import { HyperError, HyperMap } from "hyper-durable";
 import { Listing } from "hyper-durable/outbox";
-import { type Connection, HyperRoom } from "hyper-durable/room";
+import { type Connection, HyperRoom, type OptionsOf } from "hyper-durable/room";
 import { Scheduler } from "hyper-durable/schedule";
 import { z } from "zod";
 import {
@@ -42,7 +42,7 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
       say: z.tuple([z.string().trim().min(1).max(200)]),
     },
     messagesPerSecond: 10,
-  } as const;
+  } satisfies OptionsOf<Table>;
 
   seats: Seat[] = [];
   trick: Play[] = [];

@@ -2,10 +2,12 @@ import { fault, HyperError, toHyperError } from "../../error.js";
 import { type Fields, isOutbox } from "../../state/fields/fields.js";
 import { native } from "../../storage/native.js";
 import { Write } from "../../storage/store.js";
+import { whenDone } from "../calls/plan.js";
 import type { Failure } from "../commit/running.js";
 import type { TransactionHost, Transactions } from "../commit/transactions.js";
 import type { LoaderHost } from "./loading.js";
 import type { Report } from "./options.js";
+import { warnOfUnusedSchemas } from "./unused-schemas.js";
 
 /** The hooks that the library calls on the user's object. */
 export interface Hooks {
@@ -116,13 +118,15 @@ export class Lifecycle {
   }
 
   async #start(): Promise<void> {
-    const { object, plugins } = this.#host;
+    const { object, plugins, members } = this.#host;
     this.#phase = { is: "starting" };
     let next: Phase = { is: "ready" };
     try {
       await this.#host.runOwn(() => {
         for (const plugin of plugins) plugin.start?.();
-        return object.onStart?.();
+        return whenDone(object.onStart?.(), () =>
+          warnOfUnusedSchemas(object, members.className, this.#host.options.schemas),
+        );
       });
     } catch (error) {
       this.#host.report(error, "onStart", "start");

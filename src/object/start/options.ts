@@ -15,11 +15,12 @@ export type Report = (error: unknown, member: string, via: ReportContext["via"])
 
 /**
  * A class's `static options`. They merge down the inheritance chain: lists join, and a subclass's
- * other values win.
+ * other values win. This is their type in a class that is meant for extending. `OptionsOf` checks them.
  *
  * @example
  * class Base extends HyperDurable<Env> {
- *   static options: HyperOptions = { transient: ["cache"] };
+ *   static options: HyperOptions = { transient: ["cache"] } satisfies OptionsOf<Base>;
+ *   cache = new Map<string, string>();
  * }
  */
 export interface HyperOptions {
@@ -54,6 +55,14 @@ export interface HyperOptions {
   readonly schemas?: object;
 }
 
+/** The options that only a room has, apart from its lists. */
+export interface RoomLimits {
+  /** The largest message that a client may send. */
+  readonly messageBytes?: number;
+  /** How many messages one connection may send a second, with a burst of five seconds' worth. */
+  readonly messagesPerSecond?: number;
+}
+
 export interface Options extends Required<Omit<HyperOptions, "report">> {
   readonly atomic: readonly string[] | true;
   readonly receipts: { readonly maxAgeMs: number; readonly maxCount: number };
@@ -79,13 +88,19 @@ const isReceipts = (value: unknown): boolean =>
 
 const LISTS = ["transient", "frozen", "sync", "callable", "views"] as const;
 
+type Form = [what: string, fits: (value: unknown) => boolean];
+
+const NUMBER: Form = ["a number", (value) => typeof value === "number"];
+
 /** What each option that is not a list must be. */
-const FORMS: Record<string, [what: string, fits: (value: unknown) => boolean]> = {
+const FORMS: Record<string, Form> = {
   atomic: ["an array of names, or true", (value) => isNames(value) || typeof value === "boolean"],
   receipts: ["{ maxAgeMs, maxCount }", isReceipts],
   schemas: ["an object", isObject],
   report: ["a function", (value) => typeof value === "function"],
-  pageBytes: ["a number", (value) => typeof value === "number"],
+  pageBytes: NUMBER,
+  messageBytes: NUMBER,
+  messagesPerSecond: NUMBER,
 };
 
 /** The first release refused mistakes in these. One in any other may be a working class's own key. */

@@ -125,6 +125,11 @@ it.each<any>([
   [{ schemas: true }, /options.schemas must be an object/],
   [{ receipts: { maxAge: 5 } }, /options.receipts must be { maxAgeMs, maxCount }/],
   [{ frozn: ["foods"] }, /options.frozn is unknown. Did you mean frozen/],
+  [{ schema: { eat: {} } }, /options.schema is unknown. Did you mean schemas/],
+  [{ calable: ["eat"] }, /Did you mean callable/],
+  [{ atomc: true }, /Did you mean atomic/],
+  [{ messageByte: 100 }, /Did you mean messageBytes/],
+  [{ messagePerSecond: 5 }, /Did you mean messagesPerSecond/],
   [{ trasient: ["foods"] }, /Did you mean transient/],
 ])("starts with the options %j, and warns once of %s", async (options, message) => {
   const warn = vi.spyOn(console, "warn").mockImplementation(() => {});
