@@ -59,7 +59,7 @@ type IsHandle<T, V> = unknown extends V
 type HiddenBy<T> = T extends { readonly [HIDDEN]: infer Names } ? Names : never;
 
 /** The names that are the class's own: no internal, and nothing that every object has. */
-type OwnName<T> = Exclude<
+export type OwnName<T> = Exclude<
   keyof T & string,
   Internal | HiddenBy<T> | keyof typeof Object.prototype | "toObject" | `__${string}_BRAND`
 >;
@@ -69,7 +69,7 @@ export type MemberName<T> = {
   [K in OwnName<T>]-?: IsHandle<T, T[K]> extends true ? never : K;
 }[OwnName<T>];
 
-type IsMethod<V> =
+export type IsMethod<V> =
   IsAny<V> extends true
     ? false
     : [NonNullable<V>] extends [never]

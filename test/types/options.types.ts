@@ -64,8 +64,6 @@ export const mistakes: OptionsOf<Show>[] = [
   { sync: ["hled"] },
   // @ts-expect-error: a method
   { sync: ["hold"] },
-  // @ts-expect-error: a handle
-  { sync: ["jobs"] },
   // @ts-expect-error: a field
   { callable: ["held"] },
   // @ts-expect-error: a hook

@@ -3,7 +3,10 @@ import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
 
 // The cart has a project of its own, since GraphQL Yoga's types bring in the DOM's.
-it.each(["test/types", "examples/cart"])("%s compiles against the built package", (project) => {
+// The board's page reads its room's class, and so checks its options, without the platform's types.
+const PROJECTS = ["test/types", "examples/cart", "examples/board/page"];
+
+it.each(PROJECTS)("%s compiles against the built package", (project) => {
   const { status, stdout } = spawnSync("tsc", ["-p", project], { encoding: "utf8" });
   expect({ status, stdout }).toEqual({ status: 0, stdout: "" });
 });

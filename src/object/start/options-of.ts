@@ -1,5 +1,10 @@
-import type { AnyFunction, FieldName, MethodName } from "../data-types.js";
+import type { AnyFunction, IsMethod, OwnName } from "../data-types.js";
 import type { HyperOptions, RoomLimits } from "./options.js";
+
+// A page may import its room's class without the platform's types. The stub's types would then take
+// every member for a binding, so these go by whether a member is a function, and nothing else.
+type MethodName<T> = { [K in OwnName<T>]-?: IsMethod<T[K]> extends true ? K : never }[OwnName<T>];
+type FieldName<T> = Exclude<OwnName<T>, MethodName<T>>;
 
 /** A Standard Schema whose output can be the method's arguments. One with no types passes. */
 interface SchemaOf<Arguments> {
