@@ -8,6 +8,7 @@ export { seedOldData } from "./object/seed-old-data.js";
 export { DROP, type StoredJob, type StoredMessage } from "./object/start/conversions.js";
 export type { Migration, StoredFields } from "./object/start/migrations.js";
 export type { HyperOptions, ReportContext } from "./object/start/options.js";
+export type { OptionsOf } from "./object/start/options-of.js";
 export { HyperMap } from "./state/map/hyper-map.js";
 export type { ListOptions } from "./state/map/key-order.js";
 export { HyperNamespaceProxy, hyper, proxyHyperDurables } from "./stub/namespace.js";
