@@ -1,7 +1,7 @@
 import { desc, eq } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/durable-sqlite";
 import { migrate } from "drizzle-orm/durable-sqlite/migrator";
-import { HyperDurable, HyperError } from "hyper-durable";
+import { HyperDurable, HyperError, type OptionsOf } from "hyper-durable";
 import { enableAdmin } from "hyper-durable/admin";
 import { Scheduler } from "hyper-durable/schedule";
 import type { Env } from "./env.js";
@@ -12,7 +12,7 @@ import { items, migrations, orders } from "./tables.js";
 const SEVEN_DAYS = 7 * 24 * 3600_000;
 
 export class Cart extends HyperDurable<Env> {
-  static options = { atomic: ["checkOut"] } as const;
+  static options = { atomic: ["checkOut"] } satisfies OptionsOf<Cart>;
 
   owner = "";
   id = "";
