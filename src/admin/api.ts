@@ -31,6 +31,7 @@ export interface Overview {
   fieldLimit: number;
   tables: { name: string; sql: string }[];
   hasJobs: boolean;
+  hasFailedJobs: boolean;
   /** It has an Outbox or a Listing. */
   hasMessages: boolean;
   isRoom: boolean;
@@ -65,6 +66,9 @@ export interface JobInfo {
   when: string;
   next: number;
   failures: number;
+  lastError: string | undefined;
+  /** The class lacks its method. */
+  isStalled: boolean;
 }
 
 export interface MessageInfo {
@@ -99,13 +103,15 @@ export interface Inspection {
   entries(input: Paging & { field: string }): Page<Keyed>;
   keys(input: Paging): Page<Keyed>;
   rows(input: Paging & { table: string }): Page<string[]> & { columns: string[] };
-  jobs(input: Paging): Page<JobInfo>;
+  jobs(input: Paging & { failed?: boolean }): Page<JobInfo>;
   messages(input: Paging): Page<MessageInfo>;
   connections(input: Paging): Page<ConnectionInfo>;
   /** A field's value to edit, or null if it is too large for that. */
   fieldText(input: { field: string }): string | null;
   setField(input: { field: string; text: string }): null;
   cancelJob(input: { name: string }): boolean;
+  /** Gives whether it was still a failed job. */
+  retryJob(input: { name: string }): boolean;
   /** Gives whether it was still waiting. */
   dropMessage(input: { id: number }): boolean;
 }

@@ -12,7 +12,7 @@ import { type AdminStub, objectsOf, Remote } from "./remote.js";
 
 /** What a request to the inspector wants. */
 export interface AdminAccess<Name extends string = string> {
-  /** It would set a field, cancel a job, drop a message or import. */
+  /** It would set a field, cancel or retry a job, drop a message or import. */
   write: boolean;
   /** Absent for the page itself. */
   namespace?: Name;
@@ -57,6 +57,7 @@ const WRITES: Record<Op, boolean> = {
   export: false,
   setField: true,
   cancelJob: true,
+  retryJob: true,
   dropMessage: true,
   import: true,
 };

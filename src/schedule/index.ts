@@ -1,3 +1,3 @@
 export { JOB_LIMITS } from "./limits.js";
 export { Scheduler } from "./scheduler.js";
-export type { Job, SchedulerOptions, When } from "./types.js";
+export type { Job, JobOf, SchedulerOptions, When } from "./types.js";

@@ -10,6 +10,8 @@ export const JOB_LIMITS = Object.freeze({
   jobBytes: LIMITS.entryBytes,
   /** Every job is due before this year, well inside the range of the platform's alarm. */
   endYear: 2150,
+  /** Characters of an error's message that a job keeps. */
+  errorLength: 500,
   /** The longest wait before a retry. */
   maxBackoffMs: 60 * 60 * 1000,
 });

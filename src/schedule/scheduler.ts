@@ -14,7 +14,7 @@ import { isEqual, type Snapshot, snapshotOf } from "../values/snapshot.js";
 import { explain } from "../values/storable.js";
 import { JOB_LIMITS } from "./limits.js";
 import { Runner } from "./runner.js";
-import { type JobRecord, Timetable, toJob } from "./timetable.js";
+import { type Entry, type JobRecord, Timetable, toJob } from "./timetable.js";
 import type { ArgumentsOf, Job, SchedulerOptions, When } from "./types.js";
 import { checkWhen, firstTime, refusal, repeatAlike } from "./when.js";
 
@@ -44,11 +44,11 @@ export class Scheduler<Owner extends object = object> {
       throw fault("BAD_CONFIG", "Write new Scheduler(this), in a class that extends HyperDurable.");
     }
     const timetable = new Timetable(extension);
-    const runner = new Runner(extension, timetable, options);
-    const alarm = shareAlarm(extension, {
+    const runner = new Runner(extension, timetable, options, () => alarm.update());
+    const alarm: Alarm = shareAlarm(extension, {
       field: JOBS,
       needsStart: true,
-      next: () => timetable.first()?.at ?? null,
+      next: () => runner.agenda.nextAlarm(),
       ring: (info) => runner.runDue(info?.isRetry === true),
     });
     this.#extension = extension;
@@ -92,11 +92,14 @@ export class Scheduler<Owner extends object = object> {
     const old = this.#timetable.get(name);
     const kept = old && repeatAlike(old.when, when) ? old : undefined;
     const due = kept?.due ?? firstTime(name, when);
-    const { at = Math.ceil(due), failures = 0 } = kept ?? {};
+    const { at = Math.ceil(due), failures = 0, lastError } = kept ?? {};
+    // The method has just been checked, so a job that was stalled can run.
+    const shelf = kept?.shelf === "running" || kept?.shelf === "ready" ? kept.shelf : "time";
     const { value, tag } = pack(args);
     const job = { name, when, method, args: value, due, at, failures, ...(tag && { tag }) };
     const snapshot = checkStorable(job);
-    if (!(kept && isEqual([kept], snapshot))) this.#timetable.put(copy(job));
+    if (kept?.shelf === shelf && isEqual([bare(kept)], snapshot)) return;
+    this.#timetable.put({ ...copy(job), shelf, ...(failures > 0 && { lastError }) });
   }
 
   /** Returns whether there was such a job. One that is running goes on, and is not run again. */
@@ -111,11 +114,34 @@ export class Scheduler<Owner extends object = object> {
     return job && toJob(job);
   }
 
-  /** The jobs in the order in which they will run: all of them, or the first `limit`. */
-  list({ limit }: { limit?: number } = {}): Job[] {
+  /**
+   * The jobs that have yet to end, soonest first, or with `failed` those that have given up and are
+   * kept, oldest first. It gives all of them, or the first `limit`.
+   */
+  list({ limit, failed = false }: { limit?: number; failed?: boolean } = {}): Job[] {
     if (limit !== undefined) checkInteger("The limit of list", limit, 1);
-    return this.#timetable.soonest(limit).map(toJob);
+    const shelves = failed
+      ? (["failed"] as const)
+      : (["stalled", "running", "ready", "time"] as const);
+    const jobs = shelves.flatMap((shelf) => this.#timetable.on(shelf, limit));
+    return jobs
+      .sort((a, b) => a.at - b.at)
+      .slice(0, limit)
+      .map(toJob);
   }
+
+  /** Runs a job that has given up again, now and with all its tries. Returns whether there was one. */
+  retry(name: string): boolean {
+    checkName(name);
+    const job = this.#timetable.get(name);
+    if (job?.shelf !== "failed") return false;
+    this.#timetable.put({ ...bare(job), shelf: "time", at: Date.now(), failures: 0 });
+    return true;
+  }
+}
+
+function bare({ shelf: _shelf, lastError: _lastError, ...job }: Entry): JobRecord {
+  return job;
 }
 
 function checkName(name: unknown): void {

@@ -1,16 +1,28 @@
-import { HyperMap, JOBS, peekValues } from "../object/extension/rows.js";
+import { HyperMap, JOBS, keysIn, peekValues } from "../object/extension/rows.js";
 import type { Extension } from "../object/extension.js";
 import { decoding } from "../values/classes.js";
 import { copy } from "../values/kinds.js";
 import { unpack } from "../values/pack.js";
+import { snapshotOf } from "../values/snapshot.js";
+import { JOB_LIMITS } from "./limits.js";
 import type { Job, When } from "./types.js";
 
 // docs/format.md describes this layout. Later releases must read it.
 
 /** `name:<name>` holds the key of that job's record. */
 const BY_NAME = "name:";
-/** `time:<at>:<serial>` holds a record. A record is never changed, only replaced under a new key. */
-const BY_TIME = "time:";
+
+/**
+ * `<shelf>:<at>:<serial>` holds a record, which is never changed, only replaced under a new key.
+ * Each shelf is in order of time, so jobs that cannot run now never hide one that can.
+ *
+ * - `time`: it waits for its time.
+ * - `ready`: it is concurrent and due, and waits for a place.
+ * - `running`: it is concurrent and has started. After a wake, that means it was cut off.
+ * - `stalled`: the class lacked its method when it was due.
+ * - `failed`: it has given up, and is kept.
+ */
+export type Shelf = "time" | "ready" | "running" | "stalled" | "failed";
 
 /** A job as it is stored. Times are in milliseconds since 1970. */
 export interface JobRecord {
@@ -25,6 +37,12 @@ export interface JobRecord {
   /** When to run it: `due` rounded up, or the time of a retry. */
   readonly at: number;
   readonly failures: number;
+  readonly lastError?: string | undefined;
+}
+
+/** A record, with the shelf that its key names. */
+export interface Entry extends JobRecord {
+  readonly shelf: Shelf;
 }
 
 export function argumentsOf({ name, args, tag }: JobRecord): unknown[] {
@@ -33,8 +51,8 @@ export function argumentsOf({ name, args, tag }: JobRecord): unknown[] {
   );
 }
 
-export function toJob(job: JobRecord): Job {
-  const { name, when, method, at, failures } = job;
+export function toJob(job: Entry): Job {
+  const { name, when, method, at, failures, lastError, shelf } = job;
   let args: unknown[];
   try {
     args = argumentsOf(job);
@@ -42,8 +60,26 @@ export function toJob(job: JobRecord): Job {
     // The job must still be listed, and reported when it fails.
     args = copy(job.args);
   }
-  return { name, when: copy(when), method, args, next: new Date(at), failures };
+  return {
+    ...{ name, when: copy(when), method, args, next: new Date(at), failures },
+    ...(lastError !== undefined && { lastError }),
+    ...((shelf === "stalled" || shelf === "failed") && { status: shelf }),
+  };
 }
+
+/** A job that is as large as a job may be has no room for its error, and is stored without it. */
+function toRecord({ shelf: _, lastError, ...job }: Entry): JobRecord {
+  if (lastError === undefined) return job;
+  const record = { ...job, lastError };
+  try {
+    snapshotOf([record], JOB_LIMITS.jobBytes, () => new RangeError());
+    return record;
+  } catch {
+    return job;
+  }
+}
+
+const shelfOf = (key: string): Shelf => key.slice(0, key.indexOf(":")) as Shelf;
 
 type Rows = Map<string, string | JobRecord> | HyperMap<string, string | JobRecord>;
 
@@ -52,6 +88,8 @@ export class Timetable {
   readonly #owner: Extension;
   /** Orders the jobs of one millisecond as they were set. It starts from the clock at each wake. */
   #serial = 0;
+  /** False for a shelf that has been empty all this wake, as most are, and need not be read again. */
+  readonly #isUsed: Partial<Record<Shelf, boolean>> = {};
 
   constructor(owner: Extension) {
     this.#owner = owner;
@@ -71,42 +109,57 @@ export class Timetable {
     return this.#rows.get(BY_NAME + name) as string | undefined;
   }
 
-  get(name: string): JobRecord | undefined {
+  get(name: string): Entry | undefined {
     const key = this.keyOf(name);
-    return key === undefined ? undefined : (this.#rows.get(key) as JobRecord);
+    if (key === undefined) return undefined;
+    return { ...(this.#rows.get(key) as JobRecord), shelf: shelfOf(key) };
   }
 
-  put(job: JobRecord): void {
+  put(job: Entry): void {
     const rows = this.#rows;
     let key: string;
     do {
       this.#serial = Math.max(this.#serial + 1, Date.now() * 1000);
-      key = `${BY_TIME}${digits(job.at)}:${digits(this.#serial)}`;
+      key = `${job.shelf}:${digits(job.at)}:${digits(this.#serial)}`;
     } while (rows.has(key));
     this.delete(job.name);
     if (job.tag) this.#owner.rows.raiseFormat();
     rows.set(BY_NAME + job.name, key);
-    rows.set(key, job);
+    rows.set(key, toRecord(job));
+    this.#isUsed[job.shelf] = true;
   }
 
   delete(name: string): boolean {
     const key = this.keyOf(name);
     if (key === undefined) return false;
+    this.#isUsed[shelfOf(key)] = true;
     this.#rows.delete(key);
     return this.#rows.delete(BY_NAME + name);
   }
 
-  first(): JobRecord | undefined {
-    return this.#owner.calls.read(() => this.soonest(1)[0]);
+  /** The first jobs of a shelf. */
+  on(shelf: Shelf, limit = Infinity): Entry[] {
+    if (this.#isUsed[shelf] === false) return [];
+    const [rows, prefix] = [this.#rows, `${shelf}:`];
+    let records: unknown[];
+    if (rows instanceof Map) {
+      const keys = [...rows.keys()].filter((key) => key.startsWith(prefix)).sort();
+      records = keys.slice(0, limit).map((key) => rows.get(key));
+    } else records = peekValues(rows, prefix, limit);
+    this.#isUsed[shelf] ||= records.length > 0;
+    return records.map((record) => ({ ...(record as JobRecord), shelf }));
   }
 
-  soonest(limit = Infinity): JobRecord[] {
+  /** The names of a shelf's jobs that pass `test`. It holds one job in memory at a time. */
+  namesOn(shelf: Shelf, test: (job: JobRecord) => boolean): string[] {
     const rows = this.#rows;
-    if (rows instanceof Map) {
-      const keys = [...rows.keys()].filter((key) => key.startsWith(BY_TIME)).sort();
-      return keys.slice(0, limit).map((key) => rows.get(key) as JobRecord);
-    }
-    return peekValues(rows, BY_TIME, limit) as JobRecord[];
+    const records =
+      rows instanceof Map
+        ? this.on(shelf).values()
+        : keysIn(rows, { prefix: `${shelf}:` }).map(
+            (key) => peekValues(rows, key, 1)[0] as JobRecord,
+          );
+    return [...records.flatMap((job) => (test(job) ? [job.name] : []))];
   }
 }
 

@@ -1,4 +1,4 @@
-import type { AnyFunction } from "../object/extension.js";
+import type { AnyFunction, MethodName } from "../object/extension.js";
 
 /** Every key of a `When`. Each form rules out those of the others. */
 type Only<Form> = Form & {
@@ -15,20 +15,32 @@ export type When =
   | Only<{ readonly every: number }>
   | Only<{ readonly cron: string; readonly tz?: string | undefined }>;
 
-/** A copy of a job that is waiting or running. */
-export interface Job {
+/**
+ * A copy of a job. `Job<Shop>` is a union by the methods of that class, so `method` narrows `args`,
+ * and both can be given to `set`. Plain `Job` has any method.
+ */
+export type Job<Owner = unknown> = unknown extends Owner
+  ? JobOf<string, unknown[]>
+  : { [Name in MethodName<Owner>]: JobOf<Name, ArgumentsOf<Owner[Name]>> }[MethodName<Owner>];
+
+/** A job of one method. */
+export interface JobOf<Method, Args> {
   name: string;
   when: When;
-  method: string;
-  args: unknown[];
+  method: Method;
+  args: Args;
   /** When it runs next, or is retried. */
   next: Date;
   /** How many tries of this run have failed. */
   failures: number;
+  /** The message of the last of those failures. */
+  lastError?: string;
+  /** Why it does not run: it has given up and is kept, or the class lacks its method. */
+  status?: "failed" | "stalled";
 }
 
 export interface SchedulerOptions {
-  /** How many times a job that throws is tried again. 5 unless given. */
+  /** How many times a job that throws is tried again, which may be `Infinity`. 5 unless given. */
   readonly retries?: number;
   /** The wait before the first retry, which doubles for each later one. 2,000 unless given. */
   readonly backoffMs?: number;
@@ -37,8 +49,17 @@ export interface SchedulerOptions {
    * leaves none of their changes. No other call runs meanwhile. Needs SQLite storage.
    */
   readonly atomic?: readonly string[];
-  /** Hears of a job whose last try has failed, in place of the log. It may be async. */
-  readonly onFailure?: (job: Job, error: unknown) => void;
+  /** Methods whose jobs run beside the others, so that their waits delay no other job. */
+  readonly concurrent?: readonly string[];
+  /** How many of those run at a time. 4 unless given. */
+  readonly concurrency?: number;
+  /** Keeps a job that has given up, for `list({ failed: true })` and `retry`, unless it repeats. */
+  readonly keepFailed?: boolean;
+  /**
+   * Hears of a job whose last try has failed, or whose method is missing, in place of the log. It may
+   * be async, and may declare its job as `Job<YourClass>`.
+   */
+  onFailure?(job: Job, error: unknown): void;
 }
 
 export type ArgumentsOf<Method> = Method extends AnyFunction ? Parameters<Method> : never;

@@ -54,14 +54,14 @@ describe("the gate", () => {
     const authorize = vi.fn((_, { write }) => !write);
     const shop = spawn(Counted);
     const { post } = inspect(shop, { authorize });
-    const ops = ["overview", "export", "setField", "cancelJob", "import"];
+    const ops = ["overview", "export", "setField", "cancelJob", "retryJob", "import"];
     const statuses = [];
     for (const op of ops) {
       const response = await post(op);
       await response.text();
       statuses.push(response.status);
     }
-    expect(statuses).toEqual([200, 200, 403, 403, 403]);
+    expect(statuses).toEqual([200, 200, 403, 403, 403, 403]);
     expect(authorize.mock.calls[0][1]).toEqual({
       write: false,
       namespace: "shops",

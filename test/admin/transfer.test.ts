@@ -41,6 +41,28 @@ describe.each(BACKENDS)("an export from %s", (backend) => {
   // In memory, the runtime has no SQLite class to import into.
   const onDisk = it.skipIf(env.IN_MEMORY);
 
+  onDisk("has the jobs that gave up, which can then run again", async () => {
+    class Keeper extends Bare {
+      isUp = false;
+      sent = 0;
+      jobs = new Scheduler(this, { retries: 0, keepFailed: true, onFailure() {} });
+      send({ cents }) {
+        if (!this.isUp) throw new Error("Down");
+        this.sent += cents;
+      }
+    }
+    const [from, to] = [spawnOpen(Keeper, backend), spawnOpen(Keeper)];
+    const failed = (self) => self.jobs.list({ failed: true }).map((job) => job.lastError);
+    await from.call((self) => self.jobs.set("mail", { in: 0 }, "send", new Money(7)));
+    await vi.waitFor(async () => expect(await from.call(failed)).toEqual(["Down"]), 5000);
+    await importObject(to.stub, await exportObject(from.stub));
+    expect(await to.woken(failed)).toEqual(["Down"]);
+    await to.call((self) => {
+      self.isUp = self.jobs.retry("mail");
+    });
+    await vi.waitFor(async () => expect(await to.stub.sent).toBe(7), 5000);
+  });
+
   onDisk("gives a SQLite class every value, key, job and receipt", async () => {
     const [from, to] = [spawnOpen(Planner, backend), spawnOpen(Planner)];
     await from.call(async (self) => {

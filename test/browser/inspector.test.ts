@@ -124,6 +124,25 @@ it("shows an object, changes it after asking, and moves it, all by keyboard", as
   });
 });
 
+it("lists the jobs that gave up, and runs one again or cancels it", async () => {
+  const { url, call } = await startVaults();
+  await call("main/planToPublish");
+  await expect.poll(() => call("main/failedJobs")).toBe(2);
+  await call("main/fill");
+  const page = await visit(url);
+  await open(page, "main");
+  const failed = page.getByLabel("Failed jobs");
+  await failed.getByRole("cell", { name: "<b>No title</b>" }).nth(1).waitFor();
+  await press(page, "Retry launch");
+  await press(page, "Run the job");
+  await expect.poll(() => news(page)).toBe("Set launch to run.");
+  await expect.poll(() => call("main/counts")).toMatchObject({ items: 1 });
+  await press(page, "Cancel relaunch");
+  await press(page, "Cancel the job");
+  await failed.waitFor({ state: "detached" });
+  expect(await call("main/failedJobs")).toBe(0);
+});
+
 it("takes a page at a time of 100,000 records and of 1,000,000 entries", async () => {
   const { url, call } = await startVaults();
   for (let round = 0; round < 40; round++) await call("main/fill", { users: 25_000, size: 1 });

@@ -11,7 +11,7 @@ export class Vault extends HyperRoom<any> {
   title = "Empty";
   items: unknown[] = [];
   users = new HyperMap<string, unknown>();
-  jobs = new Scheduler(this);
+  jobs = new Scheduler(this, { retries: 0, keepFailed: true, concurrent: ["publish"] });
 
   constructor(ctx, env) {
     super(ctx, env);
@@ -40,6 +40,21 @@ export class Vault extends HyperRoom<any> {
     });
     this.storage.kv.put("cursor", { page: 7 });
     this.jobs.set("nightly", { cron: "0 3 * * *", tz: "Europe/Paris" }, "fill", { rows: 1 });
+  }
+
+  planToPublish() {
+    this.jobs.set("launch", { in: 0 }, "publish");
+    this.jobs.set("relaunch", { in: 0 }, "publish");
+  }
+
+  async publish() {
+    await scheduler.wait(20);
+    if (this.title === "Empty") throw new Error("<b>No title</b>");
+    this.items.push("published");
+  }
+
+  failedJobs() {
+    return this.jobs.list({ failed: true }).length;
   }
 
   counts() {

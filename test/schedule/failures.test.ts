@@ -78,19 +78,6 @@ it("reports at once, and does not bring back, a job that cancelled itself and th
   expect([await alarm(), await stub.reports]).toEqual([null, [["quit", 1, "No luck"]]]);
 });
 
-it("reports a job whose method a deploy has removed", async () => {
-  const Agenda = agenda({ retries: 0 });
-  const { stub, ringAt, deploy } = spawnWithClock(
-    class extends Agenda {
-      old() {}
-    },
-  );
-  await stub.plan("job", { in: 0 }, "old");
-  await deploy(Agenda);
-  await ringAt(0);
-  expect(await stub.reports).toEqual([["job", 1, "Agenda no longer has the method old."]]);
-});
-
 it.each([
   ["there is no hook", undefined],
   ["the hook fails too", () => Promise.reject(new Error("Nor here"))],

@@ -91,6 +91,28 @@ export class Persistent extends HyperDurable<Env> {
   run() {}
 }
 
+export class Stubborn extends HyperDurable<Env> {
+  jobs: Scheduler<Stubborn> = new Scheduler(this, {
+    retries: Infinity,
+    keepFailed: true,
+    concurrent: ["mail"],
+    onFailure: (job: Job<Stubborn>) => {
+      this.jobs.set(job.name, { in: 1 }, job.method, ...job.args);
+      if (job.method === "mail") expectTypeOf(job.args).toEqualTypeOf<[to: string]>();
+      // @ts-expect-error: no such method
+      if (job.method === "post") return;
+    },
+  });
+  mail(_to: string) {}
+  count(_from: number, _to?: number) {}
+}
+
+export interface Noted extends Job {
+  note: string;
+}
+expectTypeOf<Job["method"]>().toEqualTypeOf<string>();
+expectTypeOf<Job["args"]>().toEqualTypeOf<unknown[]>();
+
 export class Board extends HyperRoom<Env> {
   static options = { sync: ["cards"], callable: ["add"] } as const;
   cards: string[] = [];

@@ -37,7 +37,7 @@ import { Paged, Rows, StoredMap } from "./rows.js";
 import { CELL, preview, shortened, summaryOf } from "./summary.js";
 import { follow, pageOf } from "./tree.js";
 
-/** Answers the inspector's page. Only `setField`, `cancelJob` and `dropMessage` store anything. */
+/** Answers the inspector's page. Only `setField`, `cancelJob`, `retryJob` and `dropMessage` store anything. */
 export class Inspector implements Serving<Inspection> {
   readonly #core: Extension;
   readonly #raw: RawRows;
@@ -68,6 +68,7 @@ export class Inspector implements Serving<Inspection> {
       fieldLimit: LIMITS.fieldBytes,
       tables: this.#tables().map(({ name, sql }) => ({ name, sql })),
       hasJobs: this.#scheduler() !== undefined,
+      hasFailedJobs: this.#hasFailedJobs(),
       hasMessages: this.#courier() !== undefined,
       isRoom: this.#isRoom(),
     };
@@ -151,18 +152,30 @@ export class Inspector implements Serving<Inspection> {
     return this.#keeperOf(OUTBOX) as Courier | undefined;
   }
 
-  jobs({ after = "0", search }: Paging): Page<JobInfo> {
+  #hasFailedJobs(): boolean {
+    try {
+      return this.jobs({ failed: true }).rows.length > 0;
+    } catch {
+      // The rest of the object must still be shown. The list of jobs tells what is wrong.
+      return false;
+    }
+  }
+
+  jobs({ after = "0", search, failed = false }: Input<"jobs">): Page<JobInfo> {
     const scheduler = this.#scheduler();
     const limit = Number(after) + PAGE_ROWS + 1;
     const found = this.#core.calls.read(() =>
-      search ? scheduler?.get(search) : scheduler?.list({ limit }),
+      search ? scheduler?.get(search) : scheduler?.list({ limit, failed }),
     );
-    return sliced([found ?? []].flat(), after, ({ name, method, args, when, next, failures }) => ({
-      name,
-      call: callText(method, args),
-      when: preview(when, CELL).slice(1, -1),
-      next: next.getTime(),
-      failures,
+    const jobs = [found ?? []].flat().filter(({ status }) => (status === "failed") === failed);
+    return sliced(jobs, after, (job) => ({
+      name: job.name,
+      call: callText(job.method, job.args),
+      when: preview(job.when, CELL).slice(1, -1),
+      next: job.next.getTime(),
+      failures: job.failures,
+      lastError: job.lastError,
+      isStalled: job.status === "stalled",
     }));
   }
 
@@ -220,6 +233,10 @@ export class Inspector implements Serving<Inspection> {
 
   cancelJob({ name }: Input<"cancelJob">): Promise<boolean> {
     return this.#call(() => this.#scheduler()?.cancel(name) ?? false);
+  }
+
+  retryJob({ name }: Input<"retryJob">): Promise<boolean> {
+    return this.#call(() => this.#scheduler()?.retry(name) ?? false);
   }
 
   /** It is no ordinary call, which would bring a sender that was destroyed back with its defaults. */

@@ -32,7 +32,7 @@ export class ObjectView {
 
   render(): Node[] {
     const target = this.#target;
-    const { tables, hasJobs, hasMessages, isRoom } = this.#overview;
+    const { tables, hasJobs, hasFailedJobs, hasMessages, isRoom } = this.#overview;
     const keys = keyed(
       target,
       (paging) => ask(target, "keys", paging),
@@ -43,6 +43,7 @@ export class ObjectView {
       this.#fields(),
       ...(tables.length > 0 ? [section("Tables", ...tables.map((one) => this.#table(one)))] : []),
       ...(hasJobs ? [this.#jobs()] : []),
+      ...(hasFailedJobs ? [this.#failedJobs()] : []),
       ...(hasMessages ? [this.#messages()] : []),
       ...(isRoom ? [this.#connections()] : []),
       section("Your own keys", keys),
@@ -172,29 +173,61 @@ export class ObjectView {
   }
 
   #jobs(): HTMLElement {
-    const target = this.#target;
-    const cancel = async (name: string): Promise<void> => {
-      const isDone = await confirmThen({
-        title: `Cancel the job ${name}?`,
-        body: [h("p", {}, "It is deleted, and does not run unless the object sets it again.")],
-        action: "Cancel the job",
-        run: () => ask(target, "cancelJob", { name }),
-      });
-      if (isDone) this.#frame.reload(`Cancelled ${name}.`);
-    };
     const jobs = pager({
       search: "Find a job by its name",
-      load: (paging) => ask(target, "jobs", paging),
+      load: (paging) => ask(this.#target, "jobs", paging),
       show: ({ rows }) =>
         table(
-          ["name", "runs", "when", "next run", "failures", ""],
-          rows.map(({ name, call, when, next, failures }) => [
-            ...[name, call, when, timeText(next), `${failures}`],
-            button("Cancel", () => cancel(name), `Cancel ${name}`),
+          ["name", "runs", "when", "next run", "failures", "last error", ""],
+          rows.map(({ name, call, when, next, failures, lastError, isStalled }) => [
+            ...[name, call, when, isStalled ? "once its method is back" : timeText(next)],
+            ...[`${failures}`, lastError],
+            button("Cancel", () => this.#cancelJob(name), `Cancel ${name}`),
           ]),
         ),
     });
     return section("Jobs", jobs);
+  }
+
+  #failedJobs(): HTMLElement {
+    const jobs = pager({
+      search: "Find a failed job by its name",
+      load: (paging) => ask(this.#target, "jobs", { ...paging, failed: true }),
+      show: ({ rows }) =>
+        table(
+          ["name", "runs", "gave up", "failures", "last error", "", ""],
+          rows.map(({ name, call, next, failures, lastError }) => [
+            ...[name, call, timeText(next), `${failures}`, lastError],
+            button("Retry", () => this.#retryJob(name), `Retry ${name}`),
+            button("Cancel", () => this.#cancelJob(name), `Cancel ${name}`),
+          ]),
+        ),
+    });
+    return section("Failed jobs", jobs);
+  }
+
+  async #cancelJob(name: string): Promise<void> {
+    const isDone = await confirmThen({
+      title: `Cancel the job ${name}?`,
+      body: [h("p", {}, "It is deleted, and does not run unless the object sets it again.")],
+      action: "Cancel the job",
+      run: () => ask(this.#target, "cancelJob", { name }),
+    });
+    if (isDone) this.#frame.reload(`Cancelled ${name}.`);
+  }
+
+  async #retryJob(name: string): Promise<void> {
+    let wasFailed = false;
+    const isDone = await confirmThen({
+      title: `Run the job ${name} again?`,
+      body: [h("p", {}, "It runs now, with all its tries.")],
+      action: "Run the job",
+      run: async () => {
+        wasFailed = await ask(this.#target, "retryJob", { name });
+      },
+    });
+    if (isDone)
+      this.#frame.reload(wasFailed ? `Set ${name} to run.` : `${name} is no longer a failed job.`);
   }
 
   #messages(): HTMLElement {
