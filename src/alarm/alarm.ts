@@ -126,6 +126,7 @@ export class Alarm {
     } finally {
       this.#ringing = this.isRunning = false;
       this.#setFor = undefined;
+      for (const user of this.users) user.ringEnded?.();
     }
     this.update(startAgainAt);
   }

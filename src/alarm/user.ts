@@ -8,4 +8,6 @@ export interface AlarmUser {
   next(): number | null;
   /** Does what is due, which may be nothing. */
   ring(info: AlarmInvocationInfo | undefined): void | Promise<void>;
+  /** The alarm's run is over, and the platform can ring it again. */
+  ringEnded?(): void;
 }

@@ -132,6 +132,10 @@ export class Courier implements AlarmUser {
     this.lookSoon();
   }
 
+  ringEnded(): void {
+    this.#standInForAlarm();
+  }
+
   /** Has a commit follow, and then sends what is due. */
   lookSoon(): void {
     this.#mustLook = true;
@@ -164,14 +168,27 @@ export class Courier implements AlarmUser {
   }
 
   /**
-   * The alarm cannot ring while it is running. A job that awaits `settled` would wait for ever for
-   * a message that needs it, as after a failed delivery, so there a timer takes its place.
+   * The alarm cannot ring while it is running, so a slow job would hold up retries, and one that
+   * awaits `settled` would wait for ever. A timer takes the alarm's place until it ends. The timer
+   * has no fresh platform limits, so it does all that the alarm does only when a job depends on that.
    */
   #standInForAlarm(): void {
     if (this.#timer !== undefined) clearTimeout(this.#timer);
-    const time = this.alarm.isRunning && this.outcomes.isAnyAwaited ? this.next() : null;
-    const ring = (): void => void (this.alarm.isRunning && this.ring());
-    this.#timer = time === null ? undefined : setTimeout(ring, time - Date.now());
+    this.#timer = undefined;
+    if (!this.alarm.isRunning) return;
+    const { isAnyAwaited } = this.outcomes;
+    const time = isAnyAwaited ? this.next() : this.#nextRetry();
+    const ring = (): void => (isAnyAwaited ? this.ring() : this.lookSoon());
+    if (time !== null) this.#timer = setTimeout(ring, time - Date.now());
+  }
+
+  #nextRetry(): number | null {
+    let first = Infinity;
+    for (const [receiver, lane] of this.queue.lanes) {
+      const due = this.#dueAt(receiver, lane);
+      if (due > Date.now()) first = Math.min(first, due);
+    }
+    return first === Infinity ? null : first;
   }
 
   /**

@@ -24,6 +24,31 @@ it("retries a message that a job waits for, though that job holds the alarm", as
   await a.idle();
 });
 
+it.each([[[]], [["wait"]]])(
+  "retries a message during a slow job (concurrent: %j)",
+  async (concurrent) => {
+    const link = { is: "down", deliveries: [] };
+    const b = open(unreliable(Bank, link));
+    let stage = "set";
+    class Waiter extends Account {
+      jobs: any = new Scheduler(this, { concurrent });
+      async wait() {
+        stage = "waiting";
+        for (let turns = 0; turns < 3000 && stage === "waiting"; turns++) await scheduler.wait(10);
+      }
+    }
+    const a = open(Waiter);
+    await a.call((self) => void self.jobs.set("wait", { in: 0 }, "wait"));
+    await eventually(() => stage, "waiting");
+    await a.call((self) => void b.from(self).deposit(1));
+    await eventually(() => link.deliveries.length > 0, true);
+    link.is = "up";
+    await eventually(() => b.stub.log, [1]);
+    stage = "over";
+    await a.idle();
+  },
+);
+
 it("undoes a refused message's HyperMap entries, SQL, jobs and messages, and no other's", async () => {
   const heir = open(Bank);
   class Shop extends Account {

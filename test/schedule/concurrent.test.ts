@@ -90,6 +90,23 @@ it("runs jobs again after a crash, and blames only the one that crashes again", 
   expect(await stub.list()).toEqual([]);
 });
 
+it("keeps the books of concurrent jobs beside transactions that roll back", async () => {
+  const { stub, ringAt, evict } = spawnWithClock(
+    class extends agenda({ concurrent: ["note", "fail"] }) {
+      static options = { atomic: ["fail"] };
+    },
+  );
+  for (const id of "abcd") await stub.plan(id, { in: 0 }, "ac".includes(id) ? "fail" : "note", id);
+  await ringAt(0);
+  const counts = async () => (await stub.list()).map(({ name, failures }) => name + failures);
+  await vi.waitFor(async () => expect(await counts()).toEqual(["a1", "c1"]));
+  await evict();
+  expect([await stub.notes, await counts()]).toEqual([
+    ["b", "d"],
+    ["a1", "c1"],
+  ]);
+});
+
 it.each([
   [{ concurrent: ["absent"] }, /"absent", which is not a method/],
   [{ concurrent: "note" }, /must be an array/],
