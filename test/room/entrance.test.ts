@@ -88,29 +88,39 @@ describe("PartyServer's", () => {
     }
   }
 
-  async function ringsOf(Class, arm = (stub) => stub.$storage.setAlarm(Date.now() + 60_000)) {
+  async function ringsOf(Class) {
     const { stub, raw, evict } = spawnRoom(Class);
-    await arm(stub);
+    await stub.$storage.setAlarm(Date.now() + 60_000);
     expect(await runDurableObjectAlarm(raw())).toBe(true);
     await evict();
     await stub.onAlarm();
     return (await stub.rings) - 1;
   }
 
-  it("onAlarm rings, unless the class has alarm() or a Scheduler, and stays callable", async () => {
+  it("onAlarm rings, unless the class has alarm(), and stays callable", async () => {
     class Own extends Timed {
       alarm() {
         return super.alarm();
       }
     }
-    class Planned extends Timed {
-      jobs = new Scheduler(this);
-      plan() {
-        (this.jobs as any).set("later", { in: 60_000 }, "me");
-      }
-    }
     expect(await ringsOf(Timed)).toBe(1);
     expect(await ringsOf(Own)).toBe(0);
-    expect(await ringsOf(Planned, (stub) => stub.plan())).toBe(0);
+  });
+
+  it("onAlarm does not ring for a job", async () => {
+    class Planned extends Timed {
+      jobs = new Scheduler(this);
+      isDone = false;
+      plan() {
+        (this.jobs as any).set("soon", { in: 1 }, "finish");
+      }
+      finish() {
+        this.isDone = true;
+      }
+    }
+    const { stub } = spawnRoom(Planned);
+    await stub.plan();
+    await expect.poll(async () => await stub.isDone, { timeout: 20_000 }).toBe(true);
+    expect(await stub.rings).toBe(0);
   });
 });
