@@ -3,8 +3,9 @@ import { Checksum, type Trailer } from "./format/lines.js";
 import { type AdminStub, opened, Remote } from "./remote.js";
 
 /**
- * All that an object has stored at one moment, as JSON Lines. Its class must call `enableAdmin`. Past
- * `ADMIN_LIMITS.snapshotBytes`, the stream fails if the object is written to before it has been read.
+ * All that an object has stored at one moment, as JSON Lines. Its class must call `enableAdmin`. Its
+ * facets are not in it. Past `ADMIN_LIMITS.snapshotBytes`, or what other exports in its isolate leave
+ * of that, the stream fails if the object is written to before it has been read.
  *
  * @example
  * return new Response(await exportObject(env.CART.getByName("ann")));

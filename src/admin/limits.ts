@@ -4,6 +4,14 @@ export const ADMIN_LIMITS = Object.freeze({
   snapshotBytes: 32 * 1024 * 1024,
   /** Exports of one object that are open together. One more ends the oldest. */
   openExports: 2,
+  /** What the exports of all objects in an isolate hold together. One more waits for room. */
+  isolateBytes: 64 * 1024 * 1024,
+  /** The part of that which snapshots may fill. An export that finds it full is read as it streams. */
+  isolateSnapshotBytes: 40 * 1024 * 1024,
+  /** How long an export waits for room before it fails. */
+  exportWaitMs: 30_000,
+  /** An export that nobody has read for this long is ended if another needs its room. */
+  exportIdleMs: 60_000,
   /** Characters in one line, which is one row or one key. */
   lineLength: 16 * 1024 * 1024,
   /** Lines in an import, each about one row. Its transaction must end within the platform's 30 s. */

@@ -137,6 +137,27 @@ it("keeps a table with as many columns as the platform allows", async () => {
   );
 });
 
+it.each([
+  ["a rowid", 100, (names) => `(${names})`],
+  ["a rowid", 60, (names) => `(${names})`],
+  ["a generated column", 99, (names) => `(twice as (2), ${names})`],
+  ["a key", 100, ([id, ...rest]) => `(${id} integer primary key, ${rest})`],
+  ["no rowid", 100, ([id, ...rest]) => `(${id} primary key, ${rest}) without rowid`],
+])("keeps a table with %s and %i columns whose names fill a statement", async (_, count, shape) => {
+  const length = Math.floor(99_800 / count);
+  const names = Array.from({ length: count }, (_, at) => `c${at}`.padEnd(length - 1, "x"));
+  const [from, to] = [database(), database()];
+  await from.sql(`create table wide ${shape(names)}`);
+  await from.sql(
+    `${upTo(40)} insert into wide select ${names.map((_, at) => `i + ${at}`)} from n;
+     delete from wide where ${names[0]} in (1, 7)`,
+  );
+  const text = await textOf(from.stub);
+  await importObject(to.stub, text);
+  expect(await to.sql("select * from wide")).toEqual(await from.sql("select * from wide"));
+  expect([bodyOf(text).length, bodyOf(await textOf(to.stub))]).toEqual([39, bodyOf(text)]);
+});
+
 it("keeps tables that are only named like a full-text index's own", async () => {
   await copied(
     `create table posts_content (id integer primary key, text); insert into posts_content values (3, 'a pond');
@@ -188,6 +209,39 @@ it("replaces a long chain of rows whose deletes cascade", async () => {
      ${upTo(2000)} insert into t select i, nullif(i - 1, 0) from n`,
     "select * from t",
   );
+});
+
+it.each([
+  "(id integer primary key, up not null references t on delete cascade)",
+  "(id integer primary key, up references t on delete cascade check (up is not null))",
+  "(id integer primary key, up references t on delete set null check (up is not null))",
+  "(id integer primary key, up not null references t on delete set null)",
+  "(id integer primary key, up default 0 references t on delete set default check (up > 0))",
+  "(id integer primary key, up not null references t on delete restrict)",
+  "(id primary key, up not null references t on delete cascade deferrable initially deferred) without rowid",
+])("replaces a table that refers to itself: %s", async (columns) => {
+  const to = await copied(
+    `create table t ${columns}; ${upTo(200)} insert into t select i, max(i - 1, 1) from n`,
+    "select * from t",
+  );
+  expect(await to.sql("select name from sqlite_master where type = 'trigger'")).toEqual([]);
+});
+
+it.each(["cascade", "set null"])("replaces a ring of tables, on delete %s", async (action) => {
+  const each = (sql) => Array.from({ length: 3 }, (_, at) => sql(at, (at + 1) % 3)).join(";");
+  await copied(
+    `${each((at, next) => `create table t${at} (id integer primary key, up not null references t${next} on delete ${action} deferrable initially deferred)`)};
+     ${each((at) => `${upTo(50)} insert into t${at} select i, max(i - 1, 1) from n`)}`,
+    "select * from t0, t1 using (id) join t2 using (id)",
+  );
+});
+
+it("still cascades after an import that failed", async () => {
+  const { sql, stub } = database();
+  await sql(`create table t (id integer primary key, up references t on delete cascade);
+    insert into t values (1, null), (2, 1), (3, null)`);
+  await failure(importObject(stub, await sealed([HEADER, { type: "row" }]), { replace: true }));
+  expect(await sql("delete from t where id = 1; select id from t")).toEqual([[3]]);
 });
 
 /** The rows that SQLite reads to export this database, and to import it in its own place. */

@@ -10,6 +10,12 @@ export const FIRST_FILE_VERSION = 1;
 /** The newest that this release reads: the first, with messages and senders. */
 export const FILE_VERSION = 2;
 
+/**
+ * What no export has, which every header says. The platform cannot list an object's facets, nor tell
+ * whether it has any, and each has storage that only its own code can read.
+ */
+export const OMITTED: readonly string[] = ["facets", "connections", "transient fields"];
+
 export interface Header {
   type: typeof FILE_TYPE;
   version: number;
@@ -22,6 +28,8 @@ export interface Header {
   format: number;
   migrated?: number | undefined;
   shape?: number | undefined;
+  /** For whoever reads the file. An import does not need it. */
+  omits?: readonly string[];
 }
 
 export interface Trailer {

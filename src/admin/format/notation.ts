@@ -3,6 +3,7 @@ import { requireKind } from "../../values/classes.js";
 import { ARRAY, isObject, type Kind, kindOf, OBJECT, Piece } from "../../values/kinds.js";
 import { type Packed, unpack } from "../../values/pack.js";
 import { storableKind } from "../../values/storable.js";
+import type { Quote } from "./long-text.js";
 
 // Any storable value as JSON that a person can read. What JSON lacks is `{ "$<kind>": … }`.
 // docs/export-format.md describes it, and later releases must read it.
@@ -29,8 +30,8 @@ function isTag(keys: readonly unknown[]): boolean {
 }
 
 /** Throws a message to follow a colon, for a value that the notation would not keep whole. */
-export function stringify(value: unknown, depth = 0): string {
-  if (typeof value === "string") return JSON.stringify(value);
+export function stringify(value: unknown, depth = 0, quote: Quote = JSON.stringify): string {
+  if (typeof value === "string") return quote(value);
   if (typeof value === "number") {
     if (Object.is(value, -0)) return '{"$number":"-0"}';
     return Number.isFinite(value) ? `${value}` : `{"$number":"${value}"}`;
@@ -43,9 +44,13 @@ export function stringify(value: unknown, depth = 0): string {
   if (kind.binary)
     return tagged(`"${(kind.items(value)[0] as Piece | undefined)?.toBase64() ?? ""}"`);
   if (kind.name === "Date") return tagged(JSON.stringify(value));
-  const items = kind.items(value).map((item) => stringify(item, depth + 1));
+  const parts = kind.items(value);
+  const isPlain = kind === OBJECT && !(parts.length === 2 && isTag(Object.keys(value)));
+  const items = parts.map((item, at) =>
+    isPlain && at % 2 === 0 ? JSON.stringify(item) : stringify(item, depth + 1, quote),
+  );
   if (kind === ARRAY) return `[${items}]`;
-  if (kind === OBJECT && !(items.length === 2 && isTag(Object.keys(value)))) {
+  if (isPlain) {
     return `{${pairs(items, (key, item) => `${key}:${item}`)}}`;
   }
   if (kind.name === "Map") return tagged(`[${pairs(items, (key, item) => `[${key},${item}]`)}]`);
@@ -114,6 +119,11 @@ const BUILDERS: Record<string, (payload: unknown) => unknown> = {
   BigInt(text) {
     need(typeof text === "string" && /^-?\d+$/.test(text), "digits, as a string");
     return BigInt(text);
+  },
+  textBytes(text) {
+    need(typeof text === "string", "base64");
+    const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+    return decoder.decode(Uint8Array.fromBase64(text));
   },
   Date(text) {
     if (text === null) return new Date(Number.NaN);

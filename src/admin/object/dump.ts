@@ -12,7 +12,8 @@ import {
   SENDERS,
 } from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
-import { FILE_TYPE, FILE_VERSION, FIRST_FILE_VERSION, type Header } from "../format/lines.js";
+import { FILE_TYPE, FILE_VERSION, FIRST_FILE_VERSION, type Header, OMITTED } from "../format/lines.js";
+import { fittedLine } from "../format/long-text.js";
 import { stringify } from "../format/notation.js";
 import { sqlLines } from "../sql/dump.js";
 import { waitingIn } from "./messages.js";
@@ -21,7 +22,7 @@ import { Paged, Rows, StoredMap } from "./rows.js";
 export const RECEIPT_PREFIXES: readonly string[] = [RECEIPTS, ...Object.values(RECEIPT_LISTS)];
 
 /** The lines of an object's export but the last, a few at a time. */
-export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<string[]> {
+export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<Iterable<string>> {
   const { ctx, className } = core;
   const rows = new Rows(raw.storage);
   const { format = FIRST_FORMAT, migrated, shape, converting } = (await rows.meta()) ?? {};
@@ -48,6 +49,7 @@ export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<st
     format,
     migrated,
     shape,
+    omits: OMITTED,
   };
   yield [JSON.stringify(header)];
 
@@ -55,7 +57,7 @@ export async function* linesOf(core: Extension, raw: RawRows): AsyncGenerator<st
   for (const name of names ?? []) yield* fieldLines(rows, name);
   if ((await rows.get(JOBS)) !== undefined) yield* fieldLines(rows, JOBS);
   for await (const some of rows.userKeys()) {
-    yield some.map(([key, value]) => line({ type: "key", key }, value, `the key ${key}`));
+    yield eachOf(some, (key, value) => line({ type: "key", key }, value, `the key ${key}`));
   }
   for (const prefix of RECEIPT_PREFIXES) {
     for await (const some of rows.scan({ prefix })) {
@@ -84,22 +86,31 @@ async function alarmLines(core: Extension, rows: Rows, hasWaiting: boolean): Pro
   return at === null ? [] : [JSON.stringify({ type: "alarm", at: new Date(at) })];
 }
 
+/** Makes each line only when it is asked for, since it can be many times the size of its row. */
+function* eachOf(
+  rows: Iterable<readonly [string, unknown]>,
+  lineOf: (key: string, value: unknown) => string,
+): Generator<string> {
+  for (const [key, value] of rows) yield lineOf(key, value);
+}
+
 function line(start: object, value: unknown, what: string, key = "value", depth = 0): string {
   try {
-    return `${JSON.stringify(start).slice(0, -1)},"${key}":${stringify(value, depth)}}`;
+    const head = `${JSON.stringify(start).slice(0, -1)},"${key}":`;
+    return fittedLine((quote) => `${head}${stringify(value, depth, quote)}}`);
   } catch (cause) {
     if (cause instanceof HyperError) throw cause;
     throw fault("UNSENDABLE", `Cannot export ${what}: ${messageOf(cause)}.`, { cause });
   }
 }
 
-async function* fieldLines(rows: Rows, field: string): AsyncGenerator<string[]> {
+async function* fieldLines(rows: Rows, field: string): AsyncGenerator<Iterable<string>> {
   const value = await rows.field(field);
   if (value instanceof Paged) yield* pagedLines(rows, value, 0);
   else if (value instanceof StoredMap) {
     yield [JSON.stringify({ type: "map", field })];
     for await (const entries of rows.entries(field, value)) {
-      yield entries.map(([key, entry]) =>
+      yield eachOf(entries, (key, entry) =>
         line({ type: "entry", field, key }, entry, `the entry ${key} of ${field}`),
       );
     }

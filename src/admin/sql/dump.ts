@@ -1,4 +1,5 @@
 import { fault, messageOf } from "../../error.js";
+import { fittedLine } from "../format/long-text.js";
 import { type Cell, cellOf, exactly } from "./cells.js";
 import {
   contentsOf,
@@ -63,7 +64,10 @@ function* tableLines(exec: Exec, table: SchemaItem): Generator<string[]> {
   const keys = layout.columns.map((name) => `${JSON.stringify(name)}:`);
   const lineOf = (row: Cell[]): string => {
     const rowid = layout.rowid === undefined ? "" : `,"rowid":${JSON.stringify(row.shift())}`;
-    return `${start}${rowid},"values":{${row.map((cell, at) => keys[at] + JSON.stringify(cell))}}}`;
+    return fittedLine((quote) => {
+      const cells = row.map((cell) => (typeof cell === "string" ? quote(cell) : JSON.stringify(cell)));
+      return `${start}${rowid},"values":{${cells.map((cell, at) => keys[at] + cell)}}}`;
+    });
   };
   let after: Cell[] | undefined;
   let limit = 16;

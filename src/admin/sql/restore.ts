@@ -12,6 +12,7 @@ import {
   quoted,
   type Reference,
   type SchemaItem,
+  STATEMENT_BYTES,
   schemaOf,
 } from "./schema.js";
 
@@ -28,10 +29,20 @@ function spareName(): string {
   return quoted(PREFIX + crypto.randomUUID());
 }
 
+/** A table that takes rows. `isWide` if one insert has no room for its rowid and all its columns. */
+type Target = Layout & { readonly isWide: boolean };
+
+function targetOf(layout: Layout): Target {
+  const { name, columns } = layout;
+  const nameBytes = new TextEncoder().encode(`${[name, ...columns].map(quoted)}`).length;
+  // The other half is plenty for the rest of the statement.
+  return { ...layout, isWide: columns.length >= MOST_VALUES || nameBytes > STATEMENT_BYTES / 2 };
+}
+
 /** Puts the database of an export in the place of the object's. Use it inside a transaction. */
 export class SqlRestore {
   readonly #exec: Exec;
-  readonly #layouts = new Map<string, Layout>();
+  readonly #layouts = new Map<string, Target>();
   /** Those that are there only while rows come in. */
   #indexes: string[] | undefined;
 
@@ -52,7 +63,7 @@ export class SqlRestore {
     this.#unlockShadows();
     // A drop deletes each row, with all that its foreign keys ask for.
     const { tables, loops } = parentsFirst(exec, schema);
-    for (const loop of loops) this.#unlink(loop);
+    for (const table of new Set(loops.map((loop) => loop.table))) this.#ignoreActions(table);
     this.#index(loops);
     drop(tables.reverse());
   }
@@ -68,13 +79,19 @@ export class SqlRestore {
     );
   }
 
-  /** A delete that cascades down a chain of rows would pass the platform's limit on depth. */
-  #unlink({ table, columns }: Reference): void {
-    const query = 'select name from pragma_table_xinfo(?) where not (pk or hidden or "notnull")';
-    const optional = this.#exec<{ name: string }>(query, table).toArray();
-    const column = optional.find(({ name }) => columns.includes(name))?.name;
-    if (column === undefined) return;
-    this.#exec(`update or ignore ${quoted(table)} set ${quoted(column)} = null`);
+  /**
+   * Keeps foreign keys from changing a table that is about to go. A cascade down a chain of rows would
+   * pass the platform's limit on depth, and `SET NULL` or `SET DEFAULT` could break a constraint.
+   * Foreign keys cannot be turned off in a transaction. But what they do fires triggers, which can skip
+   * it, while the drop's own deletes fire none.
+   */
+  #ignoreActions(table: string): void {
+    for (const action of ["delete", "update"]) {
+      this.#exec(
+        `create trigger ${spareName()} before ${action} on ${quoted(table)}
+         begin select raise(ignore); end`,
+      );
+    }
   }
 
   /** Without these, SQLite reads a whole table for each row that it could refer to. */
@@ -91,14 +108,14 @@ export class SqlRestore {
     this.#exec(sql);
   }
 
-  #layoutOf(table: string): Layout {
+  #layoutOf(table: string): Target {
     let layout = this.#layouts.get(table);
     if (!layout) {
       const item = schemaOf(this.#exec).find(
         ({ kind, name }) => kind === "table" && name === table,
       );
       if (!item || PLATFORM_TABLE.test(table)) throw new TypeError(`there is no table ${table}`);
-      layout = layoutOf(this.#exec, item);
+      layout = targetOf(layoutOf(this.#exec, item));
       this.#layouts.set(table, layout);
     }
     return layout;
@@ -111,45 +128,47 @@ export class SqlRestore {
     if (!isObject(values) || Object.keys(values).length !== columns.length) {
       throw new TypeError(`its values are not the columns of ${table}`);
     }
-    const cells = columns.map((name) => [name, Reflect.get(values, name)] as const);
-    this.#insert(table, layout.rowid === undefined ? cells : [[layout.rowid, rowid], ...cells]);
+    const cells = columns.map((name) => Reflect.get(values, name));
+    if (layout.rowid === undefined) this.#insert(table, cells);
+    else if (!layout.isWide) this.#insert(table, [rowid, ...cells], [layout.rowid, ...columns]);
+    else {
+      this.#insert(table, cells);
+      const [mark, value] = bindingOf(rowid);
+      this.#exec(
+        `update or abort ${quoted(table)} set ${layout.rowid} = ${mark}
+         where ${layout.rowid} = last_insert_rowid() and ${layout.rowid} is not ${mark}`,
+        value,
+        value,
+      );
+    }
   }
 
-  #insert(table: string, cells: readonly (readonly [column: string, cell: unknown])[]): void {
-    const bindings = cells.map(([, cell]) => bindingOf(cell));
-    const marks = bindings.map(([sql]) => sql);
-    const values = bindings.map(([, value]) => value);
-    // The rowid of the widest table is one value too many to bind.
-    if (values.length > MOST_VALUES) marks[0] = `${BigInt(values.shift() as string | number)}`;
+  /** Without `columns`, there is a cell for each column, in order. */
+  #insert(table: string, cells: readonly unknown[], columns?: readonly string[]): void {
+    const bindings = cells.map(bindingOf);
     this.#exec(
       // A table may ask to ignore or replace on a conflict, which would lose a row without a word.
-      `insert or abort into ${quoted(table)} (${cells.map(([name]) => quoted(name))})
-       values (${marks})`,
-      ...values,
+      `insert or abort into ${quoted(table)} ${columns ? `(${columns.map(quoted)})` : ""}
+       values (${bindings.map(([sql]) => sql)})`,
+      ...bindings.map(([, value]) => value),
     );
   }
 
   /** An option of a full-text index. */
   configure(table: string, name: string, value: unknown): void {
-    this.#insert(table, [
-      [table, name],
-      ["rank", value],
-    ]);
+    this.#insert(table, [name, value], [table, "rank"]);
   }
 
   setSequence(table: string, value: unknown): void {
     this.#exec("delete from sqlite_sequence where name = ?", table);
-    this.#insert("sqlite_sequence", [
-      ["name", table],
-      ["seq", value],
-    ]);
+    this.#insert("sqlite_sequence", [table, value]);
   }
 
   finish(): void {
     for (const name of this.#indexes ?? []) this.#exec(`drop index ${name}`);
     for (const item of schemaOf(this.#exec)) {
       if (item.kind === "table" && contentsOf(item) === "rebuilt") {
-        this.#insert(item.name, [[item.name, "rebuild"]]);
+        this.#insert(item.name, ["rebuild"], [item.name]);
       }
     }
     // The platform would find a broken key only at its own commit, and reset the object.

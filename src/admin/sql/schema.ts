@@ -6,6 +6,9 @@ export type Exec = SqlStorage["exec"];
 /** The platform's limit on the columns of a query, and on the values bound to it. */
 export const MOST_VALUES = 100;
 
+/** The platform's limit on the text of a statement. A table's column names alone can nearly fill it. */
+export const STATEMENT_BYTES = 100_000;
+
 export function quoted(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
@@ -131,6 +134,8 @@ export interface Layout {
   readonly name: string;
   /** Those that an insert can set. */
   readonly columns: readonly string[];
+  /** Those that `select *` gives, which has generated ones too. */
+  readonly visible: readonly string[];
   /** A name for its rowid, if that is not one of the columns. */
   readonly rowid: string | undefined;
   /** What tells its rows apart: a column or the rowid, in the order that SQLite keeps them. */
@@ -147,6 +152,7 @@ export function layoutOf(exec: Exec, table: SchemaItem): Layout {
   const { name } = table;
   const all = exec<Column>("select * from pragma_table_xinfo(?)", name).toArray();
   const columns = all.filter(({ hidden }) => hidden === 0).map((column) => column.name);
+  const visible = all.filter(({ hidden }) => hidden !== 1).map((column) => column.name);
   const isSpatial = moduleOf(table)?.startsWith("rtree");
   const first = all.find(({ pk }) => pk === 1) ?? (isSpatial && all[0]);
   const search = (rowid: string): Layout["searched"] =>
@@ -162,7 +168,7 @@ export function layoutOf(exec: Exec, table: SchemaItem): Layout {
   if (!hasRowid) {
     const query = 'select name, coll as collation, "desc" from pragma_index_xinfo(?) where key';
     const key = exec<Layout["key"][number]>(query, index?.name ?? name).toArray();
-    return { name, columns, rowid: undefined, key, searched: search("") };
+    return { name, columns, visible, rowid: undefined, key, searched: search("") };
   }
   // A primary key with no index of its own is the rowid.
   const alias = first && !index ? first.name : undefined;
@@ -171,5 +177,5 @@ export function layoutOf(exec: Exec, table: SchemaItem): Layout {
   if (rowid === undefined) throw new Error("its columns hide every name of its rowid");
   const key = [{ name: rowid, collation: "binary", desc: 0 }];
   const rowids = isSpatial ? `${name}_rowid` : undefined;
-  return { name, columns, rowid: alias ? undefined : rowid, key, rowids, searched: search(rowid) };
+  return { name, columns, visible, rowid: alias ? undefined : rowid, key, rowids, searched: search(rowid) };
 }

@@ -1,3 +1,4 @@
+import { PREFIX } from "../../object/extension/rows.js";
 import { bindingOf, type Cell, cellOf, exactly } from "./cells.js";
 import { type Exec, type Layout, MOST_VALUES, quoted } from "./schema.js";
 
@@ -69,7 +70,7 @@ function rangesAfter({ key }: Layout, after: readonly Cell[]): Condition[][] {
 
 function* read(
   exec: Exec,
-  { name: table, key, rowids }: Layout,
+  { name: table, visible, rowid, key, rowids }: Layout,
   names: readonly string[],
   conditions: readonly Condition[],
   limit: number,
@@ -85,15 +86,21 @@ function* read(
     const ids = `select ${id} from (select rowid as ${id} from ${quoted(rowids)}) ${choice}`;
     choice = `where ${id} in (${ids}) order by ${order}`;
   }
-  const query = (some: readonly string[]): IterableIterator<SqlStorageValue[]> =>
-    exec(
-      `select ${some.map((name) => exactly(quoted(name)))} from ${quoted(table)} ${choice}`,
+  // Columns go by their place, since their names could make the statement too long.
+  const query = (list: string, given: readonly string[]): IterableIterator<SqlStorageValue[]> => {
+    const wanted = given.flatMap((name, at) => (names.includes(name) ? [exactly(`c${at}`)] : []));
+    return exec(
+      `with "${PREFIX}rows" (${given.map((_, at) => `c${at}`)})
+       as (select ${list} from ${quoted(table)} ${choice}) select ${wanted} from "${PREFIX}rows"`,
       ...conditions.flatMap(([, ...values]) => values),
       limit,
     ).raw();
-  // The rowid of the widest table is one value too many for a query.
-  const apart = names.length > MOST_VALUES ? 1 : 0;
-  const firsts = apart ? [...query(names.slice(0, apart))] : [];
-  for (const row of query(names.slice(apart)))
-    yield apart ? (firsts.shift() ?? []).concat(row) : row;
+  };
+  if (rowid === undefined) yield* query("*", visible);
+  else if (visible.length < MOST_VALUES) yield* query(`${quoted(rowid)}, *`, [rowid, ...visible]);
+  else {
+    // The rowid of the widest table is one value too many for a query.
+    const firsts = [...query(quoted(rowid), [rowid])];
+    for (const row of query("*", visible)) yield (firsts.shift() ?? []).concat(row);
+  }
 }
