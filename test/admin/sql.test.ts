@@ -228,7 +228,7 @@ it.each([
 });
 
 it.each(["cascade", "set null"])("replaces a ring of tables, on delete %s", async (action) => {
-  const each = (sql) => Array.from({ length: 3 }, (_, at) => sql(at, (at + 1) % 3)).join(";");
+  const each = (sql) => Array.from({ length: 14 }, (_, at) => sql(at, (at + 1) % 14)).join(";");
   await copied(
     `${each((at, next) => `create table t${at} (id integer primary key, up not null references t${next} on delete ${action} deferrable initially deferred)`)};
      ${each((at) => `${upTo(50)} insert into t${at} select i, max(i - 1, 1) from n`)}`,

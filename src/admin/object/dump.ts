@@ -12,7 +12,13 @@ import {
   SENDERS,
 } from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
-import { FILE_TYPE, FILE_VERSION, FIRST_FILE_VERSION, type Header, OMITTED } from "../format/lines.js";
+import {
+  FILE_TYPE,
+  FILE_VERSION,
+  FIRST_FILE_VERSION,
+  type Header,
+  OMITTED,
+} from "../format/lines.js";
 import { fittedLine } from "../format/long-text.js";
 import { stringify } from "../format/notation.js";
 import { sqlLines } from "../sql/dump.js";

@@ -21,7 +21,10 @@ async function* batchesOf(source: AsyncIterable<Iterable<string>>): AsyncGenerat
   for await (const some of source) {
     for (const line of some) {
       if (line.length > ADMIN_LIMITS.lineLength) {
-        throw fault("TOO_LARGE", `Cannot export ${line.slice(0, 100)}…: it is too long for a line.`);
+        throw fault(
+          "TOO_LARGE",
+          `Cannot export ${line.slice(0, 100)}…: it is too long for a line.`,
+        );
       }
       text += `${line}\n`;
       lines++;

@@ -65,7 +65,9 @@ function* tableLines(exec: Exec, table: SchemaItem): Generator<string[]> {
   const lineOf = (row: Cell[]): string => {
     const rowid = layout.rowid === undefined ? "" : `,"rowid":${JSON.stringify(row.shift())}`;
     return fittedLine((quote) => {
-      const cells = row.map((cell) => (typeof cell === "string" ? quote(cell) : JSON.stringify(cell)));
+      const cells = row.map((cell) =>
+        typeof cell === "string" ? quote(cell) : JSON.stringify(cell),
+      );
       return `${start}${rowid},"values":{${cells.map((cell, at) => keys[at] + cell)}}}`;
     });
   };

@@ -177,5 +177,13 @@ export function layoutOf(exec: Exec, table: SchemaItem): Layout {
   if (rowid === undefined) throw new Error("its columns hide every name of its rowid");
   const key = [{ name: rowid, collation: "binary", desc: 0 }];
   const rowids = isSpatial ? `${name}_rowid` : undefined;
-  return { name, columns, visible, rowid: alias ? undefined : rowid, key, rowids, searched: search(rowid) };
+  return {
+    name,
+    columns,
+    visible,
+    rowid: alias ? undefined : rowid,
+    key,
+    rowids,
+    searched: search(rowid),
+  };
 }
