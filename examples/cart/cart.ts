@@ -14,6 +14,7 @@ const SEVEN_DAYS = 7 * 24 * 3600_000;
 export class Cart extends HyperDurable<Env> {
   static options = { atomic: ["checkOut"] } satisfies OptionsOf<Cart>;
 
+  /** These two come from the object's name, `owner/id`. */
   owner = "";
   id = "";
   /** What is left to spend. */
@@ -29,14 +30,13 @@ export class Cart extends HyperDurable<Env> {
   }
 
   /** `$init` runs this once. Until then the cart takes no call and stores nothing. */
-  onCreate(cart: { owner: string; id: string; budget: number }): void {
-    this.owner = cart.owner;
-    this.id = cart.id;
+  onCreate(cart: { budget: number }): void {
     this.budget = input.check(input.budget, cart.budget);
     this.#putOffExpiry();
   }
 
   override async onStart(): Promise<void> {
+    this.#readName();
     await migrate(this.#db, migrations);
   }
 
@@ -93,16 +93,27 @@ export class Cart extends HyperDurable<Env> {
     return order;
   }
 
-  async announce(event: CartEvent): Promise<void> {
-    await publish(this.env, event);
+  /** The job holds no address, or a copy's jobs would write to the original's listeners. */
+  async announce({ kind, cart }: Pick<CartEvent, "kind" | "cart">): Promise<void> {
+    const { owner, id } = this;
+    await publish(this.env, { kind, owner, cartId: id, cart: { ...cart, id } });
+  }
+
+  /** At every start, since an import may have brought the fields of another cart. */
+  #readName(): void {
+    const stored = `${this.owner}/${this.id}`;
+    // An object that was woken by its id is not told its name, but can check the one that it has.
+    const isOwn = (): boolean => this.env.CARTS.idFromName(stored).equals(this.ctx.id);
+    const name = this.ctx.id.name ?? (isOwn() ? stored : "");
+    this.id = name.slice(name.lastIndexOf("/") + 1);
+    this.owner = name.slice(0, -this.id.length - 1);
   }
 
   /** A job commits with the change, so its event is neither sent early nor lost in a crash. */
   #changed(kind: CartEvent["kind"]) {
     this.version++;
     const cart = this.read();
-    const event = { kind, owner: this.owner, cartId: this.id, cart };
-    this.jobs.set(`announce ${this.version}`, { in: 0 }, "announce", event);
+    this.jobs.set(`announce ${this.version}`, { in: 0 }, "announce", { kind, cart });
     return cart;
   }
 

@@ -10,7 +10,7 @@ export function shopFor(env: Env, owner: string) {
 
   return {
     createCart: ({ cartId, budget }: { cartId: string; budget: number }) =>
-      cart(cartId).$init({ owner, id: cartId, budget }).read(),
+      cart(cartId).$init({ budget }).read(),
     cart: ({ cartId }: { cartId: string }) => cart(cartId).read(),
     addItem: ({ cartId, sku, quantity }: Line) => cart(cartId).add(sku, quantity),
     updateItem: ({ cartId, sku, quantity }: Line) => cart(cartId).update(sku, quantity),

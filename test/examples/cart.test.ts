@@ -6,7 +6,7 @@ import { HOUR, setClock, spawnWithClock, stopClock } from "../schedule/support.j
 import { failure } from "../support/objects.js";
 
 const DAY = 24 * HOUR;
-const ANNS = { owner: "ann", id: "first", budget: 1000 };
+const ANNS = { budget: 1000 };
 
 /** There are no rooms here. test/e2e/cart.test.ts has them. */
 class QuietCart extends Cart {
