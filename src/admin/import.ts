@@ -1,12 +1,21 @@
-import { fault, type HyperError, messageOf } from "../error.js";
+import { checkInteger, fault, type HyperError, messageOf } from "../error.js";
 import { readFile } from "./format/reader.js";
-import { IMPORTED, UNLOCKING } from "./protocol.js";
+import { IMPORTED, type Overdue, UNLOCKING } from "./protocol.js";
 import { type AdminStub, Remote } from "./remote.js";
 
 export interface ImportOptions {
   /** Deletes the data that the object has. Without it, an object that has any is refused. */
   replace?: boolean;
+  /**
+   * What happens to the file's jobs, and its alarm, if their time has passed. By default they run at
+   * once. A job that repeats and is dropped goes on with its next time.
+   */
+  overdueJobs?: "run" | "drop" | "postpone";
+  /** With `"postpone"`: how long after the import they run. By default, a day. */
+  postponeMs?: number;
 }
+
+const DAY_MS = 24 * 60 * 60 * 1000;
 
 /** How much goes to the object in one call. */
 const CALL_BYTES = 2 * 1024 * 1024;
@@ -24,6 +33,7 @@ export async function importObject(
   options: ImportOptions = {},
 ): Promise<void> {
   const remote = new Remote(stub);
+  const overdue = overdueOf(options);
   const id = crypto.randomUUID();
   let waiting: Uint8Array[] = [];
   let size = 0;
@@ -51,7 +61,21 @@ export async function importObject(
     if (hasBegun) await remote.ask("cancelImport", { id }).catch(() => {});
     throw error;
   }
-  await finish(remote, id);
+  await finish(remote, id, overdue);
+}
+
+function overdueOf({ overdueJobs = "run", postponeMs }: ImportOptions): Overdue | undefined {
+  if (overdueJobs === "postpone") {
+    checkInteger("importObject's postponeMs", postponeMs ?? DAY_MS, 1, 3650 * DAY_MS);
+    return { postponeMs: postponeMs ?? DAY_MS };
+  }
+  if (overdueJobs !== "run" && overdueJobs !== "drop") {
+    throw fault("BAD_CONFIG", 'overdueJobs must be "run", "drop" or "postpone".');
+  }
+  if (postponeMs !== undefined) {
+    throw fault("BAD_CONFIG", 'postponeMs needs overdueJobs: "postpone".');
+  }
+  return overdueJobs === "drop" ? {} : undefined;
 }
 
 function streamOf(file: Parameters<typeof importObject>[1]): ReadableStream {
@@ -64,14 +88,25 @@ function streamOf(file: Parameters<typeof importObject>[1]): ReadableStream {
   );
 }
 
-async function finish(remote: Remote, id: string): Promise<void> {
+async function finish(remote: Remote, id: string, overdue: Overdue | undefined): Promise<void> {
+  const ask = (): Promise<void> =>
+    overdue
+      ? remote.ask("finishImportWithout", { id, overdue })
+      : remote.ask("finishImport", { id });
   const attempt = (): Promise<HyperError | undefined> =>
-    remote.ask("finishImport", { id }).then(
+    ask().then(
       () => undefined,
       (error) => error,
     );
   let cause = await attempt();
   if (cause?.message.includes(UNLOCKING)) cause = await attempt();
+  if (cause?.message.endsWith("too old for finishImportWithout.")) {
+    await remote.ask("cancelImport", { id }).catch(() => {});
+    throw fault(
+      "BAD_CONFIG",
+      "The import changed nothing: the object's hyper-durable is too old to drop or postpone overdue jobs. Upgrade it, or let them run.",
+    );
+  }
   if (cause && cause.code !== "PLATFORM") throw cause;
   // This also wakes it, so that `onStart` has run on the new data.
   const isDone = await remote.askSurely("wasImported", { id }).catch(() => undefined);

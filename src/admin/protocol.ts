@@ -29,6 +29,11 @@ export interface RemoteBatches {
   next(): Promise<Answer<Batch | null>>;
 }
 
+/** Overdue jobs must not run at once. They are dropped, unless this says how long they wait. */
+export interface Overdue {
+  postponeMs?: number;
+}
+
 export interface Transfer {
   export(): RemoteBatches;
   beginImport(input: { id: string; header: Header; replace: boolean }): void;
@@ -36,6 +41,8 @@ export interface Transfer {
   cancelImport(input: { id: string }): void;
   /** If it succeeds, the object restarts in place of an answer. */
   finishImport(input: { id: string }): void;
+  /** It has a name of its own, since a release that would overlook `overdue` must refuse it. */
+  finishImportWithout(input: { id: string; overdue: Overdue }): void;
   wasImported(input: { id: string }): boolean;
 }
 

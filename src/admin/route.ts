@@ -6,7 +6,7 @@ import type { NamespaceLike } from "../stub/namespace.js";
 import { type Inspection, PAGE_HEADER } from "./api.js";
 import { type AdminDirectory, listedIn } from "./directory.js";
 import { exportObject } from "./export.js";
-import { importObject } from "./import.js";
+import { type ImportOptions, importObject } from "./import.js";
 import { PAGE_FILES, SAFE_HEADERS } from "./page-files.js";
 import { type AdminStub, objectsOf, Remote } from "./remote.js";
 
@@ -170,7 +170,9 @@ async function serveApi<Name extends string>(
     return new Response(withFailureAsLine(await exportObject(stub)), { headers });
   }
   if (op === "import") {
-    await importObject(stub, request.body ?? "", { replace: query.get("replace") === "true" });
+    const replace = query.get("replace") === "true";
+    const overdueJobs = query.get("overdueJobs") ?? "run";
+    await importObject(stub, request.body ?? "", { replace, overdueJobs } as ImportOptions);
     return Response.json({ value: null });
   }
   const input = Object(await readJson(request, BODY_BYTES));

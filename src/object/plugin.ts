@@ -14,6 +14,8 @@ export interface Plugin {
    * back like any frozen field, and are stored from their first change. See `rows.managedFields`.
    */
   readonly fields?: Readonly<Record<string, unknown>>;
+  /** The Scheduler's: when a job repeats after its run at `due`. An import asks, to skip that run. */
+  nextTime?(when: object, due: number): number | undefined;
   /** Before `onStart`, with the fields loaded. A throw fails the call that woke the object. */
   start?(): void;
   /** Something was just written. Writes made here are part of it, and of any open transaction. */

@@ -16,7 +16,7 @@ import { JOB_LIMITS } from "./limits.js";
 import { Runner } from "./runner.js";
 import { type Entry, type JobRecord, Timetable, toJob } from "./timetable.js";
 import type { ArgumentsOf, Job, SchedulerOptions, When } from "./types.js";
-import { checkWhen, firstTime, refusal, repeatAlike } from "./when.js";
+import { checkWhen, firstTime, nextTime, refusal, repeatAlike } from "./when.js";
 
 declare const OWNER: unique symbol;
 
@@ -57,6 +57,7 @@ export class Scheduler<Owner extends object = object> {
     extension.use({
       handles: [this],
       fields: { [JOBS]: timetable.empty() },
+      nextTime,
       start() {
         if (alarm.users.filter(({ field }) => field === JOBS).length > 1) {
           throw fault("BAD_CONFIG", `${extension.className} has two Schedulers. Keep one of them.`);

@@ -110,8 +110,7 @@ it("shows an object, changes it after asking, and moves it, all by keyboard", as
   ] as const) {
     const [chooser] = await Promise.all([page.waitForEvent("filechooser"), press(page, "Import…")]);
     await chooser.setFiles({ name: "main.jsonl", mimeType: "text/plain", buffer: bytes });
-    await page.getByText("It is an export of the Vault main").waitFor();
-    await press(page, "Replace all data");
+    if (bytes === buffer) await press(page, "Replace all data");
     await outcome.waitFor();
     await page.keyboard.press("Escape");
     await page.getByRole("dialog").waitFor({ state: "detached" });

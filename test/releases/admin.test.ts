@@ -44,3 +44,27 @@ it.each(LATER_RELEASES)(
     }
   },
 );
+
+it("refuses to drop or postpone jobs in an object of bdf3dc5, which would run them", async () => {
+  const alias = {
+    "calling-library": resolve("hyper-durable"),
+    "calling-admin": resolve("hyper-durable/admin"),
+    "hyper-durable": sourceOf("bdf3dc5"),
+  };
+  const main = "test/releases/admin-worker.ts";
+  const server = await startWorkerd({ main, objects: { SHOP: "Shop" }, alias });
+  onTestFinished(server.dispose);
+  const post = async (path, body = "{}") => {
+    const headers = { "Hyper-Admin": "1" };
+    return (await fetch(`${server.url}/${path}`, { method: "POST", headers, body })).text();
+  };
+  await post("original/fill");
+  const [file, before] = [await post("original/export"), await post("copy/read")];
+  const route = "admin/api/import?namespace=shops&name=copy&replace=true&overdueJobs=";
+  for (const choice of ["drop", "postpone"]) {
+    expect(await post(route + choice, file)).toContain("too old to drop or postpone");
+    expect(await post("copy/read")).toBe(before);
+  }
+  await post(`${route}run`, file);
+  expect(await post("copy/read")).toBe(FILLED);
+});

@@ -1,8 +1,8 @@
-import { fault, type HyperError } from "../../error.js";
+import { fault } from "../../error.js";
 import { FORMAT } from "../../object/extension/rows.js";
-import { ADMIN_LIMITS } from "../limits.js";
+import { badFile, NO_HEADER, objectOn } from "./text.js";
 
-// The frame of an export: its first line, its last, and the breaks between.
+// The frame of an export: its first line and its last.
 
 export const FILE_TYPE = "hyper-durable";
 /** What a file has unless it needs more, so that earlier releases can import it. */
@@ -31,23 +31,10 @@ export interface Trailer {
   sha256: string;
 }
 
-export function badFile(problem: string, cause?: unknown): HyperError {
-  return fault("BAD_REQUEST", `Cannot import: ${problem}.`, cause === undefined ? {} : { cause });
-}
-
-/** The object on a line, or an empty one if there is none. */
-export function objectOn(line: string): Record<string, unknown> {
-  try {
-    return Object(JSON.parse(line));
-  } catch {
-    return {};
-  }
-}
-
 export function parseHeader(line: string): Header {
   const header = objectOn(line) as Partial<Header>;
   const { version = Number.NaN, format = Number.NaN, migrated = 0, shape = 0 } = header;
-  if (header.type !== FILE_TYPE) throw badFile("line 1 is not the header of an export");
+  if (header.type !== FILE_TYPE) throw badFile(NO_HEADER);
   if (version > FILE_VERSION || format > FORMAT) {
     throw fault("NEWER_DATA", "Cannot import: the file is from a newer hyper-durable. Upgrade it.");
   }
@@ -56,22 +43,6 @@ export function parseHeader(line: string): Header {
     throw badFile("its header is damaged");
   }
   return header as Header;
-}
-
-/** Cuts text into lines, however it arrives. Empty ones are left out. */
-export class Splitter {
-  #rest = "";
-
-  push(text: string): string[] {
-    const lines = text.split("\n");
-    lines[0] = this.#rest + lines[0];
-    if ((lines[0] as string).length > ADMIN_LIMITS.lineLength + 1) {
-      const message = `Cannot import: a line has more than ${ADMIN_LIMITS.lineLength} characters.`;
-      throw fault("TOO_LARGE", message);
-    }
-    this.#rest = lines.pop() as string;
-    return lines.map((line) => line.trimEnd()).filter((line) => line !== "");
-  }
 }
 
 /** The SHA-256 of bytes as they pass. */

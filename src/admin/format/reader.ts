@@ -1,8 +1,7 @@
-import { fault, messageOf } from "../../error.js";
+import { fault } from "../../error.js";
 import { ADMIN_LIMITS } from "../limits.js";
-import { badFile, Checksum, type Header, objectOn, parseHeader, Splitter } from "./lines.js";
-
-const SLICE_BYTES = 256 * 1024;
+import { Checksum, type Header, parseHeader } from "./lines.js";
+import { badFile, checkEnd, objectOn, Splitter, textOf } from "./text.js";
 
 export interface FileSink {
   header(header: Header): Promise<void>;
@@ -32,14 +31,9 @@ export async function readFile(file: ReadableStream, sink: FileSink): Promise<vo
     await checksum.add(bytes);
     await sink.lines(bytes);
   }
-  if (held === undefined) throw badFile("the file is empty");
-  const { type, lines, sha256, message } = objectOn(held);
-  if (type === "error") throw badFile(`its export failed: ${JSON.stringify(message)}`);
-  if (type !== "end") throw badFile("the file is cut short, or goes on past its last line");
-  if (lines !== count) {
-    throw badFile(`the file is damaged: it has ${count} lines, and had ${JSON.stringify(lines)}`);
-  }
-  if (sha256 !== (await checksum.hex())) {
+  const last = held === undefined ? undefined : objectOn(held);
+  checkEnd(last, count);
+  if (last?.sha256 !== (await checksum.hex())) {
     throw badFile("the file is damaged or was edited: its checksum does not match");
   }
 }
@@ -49,41 +43,4 @@ function checkSize(count: number, size: number): void {
   if (count <= importRows && size <= importBytes) return;
   const limit = count > importRows ? `${importRows} rows` : `${importBytes / 2 ** 20} MiB`;
   throw fault("TOO_LARGE", `Cannot import: the file has more than ${limit}.`);
-}
-
-/** The file as text, in pieces of a bounded size. It ends with a line feed. */
-async function* textOf(file: ReadableStream): AsyncGenerator<string> {
-  let decoder: TextDecoder | undefined;
-  const decode = (bytes?: Uint8Array): string => {
-    try {
-      return decoder?.decode(bytes, { stream: bytes !== undefined }) ?? "";
-    } catch (cause) {
-      throw badFile("the file is not text, or is damaged or cut short", cause);
-    }
-  };
-  for await (const chunk of chunksOf(file)) {
-    for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
-      decoder ??= decoderFor(chunk[0] as number);
-      yield decode(chunk.subarray(at, at + SLICE_BYTES));
-    }
-  }
-  yield `${decode()}\n`;
-}
-
-async function* chunksOf(file: ReadableStream): AsyncGenerator<Uint8Array> {
-  try {
-    for await (const chunk of file) {
-      if (!(chunk instanceof Uint8Array)) throw new TypeError("its chunks must be bytes");
-      yield chunk;
-    }
-  } catch (cause) {
-    throw badFile(`reading the stream failed: ${messageOf(cause).replace(/\.$/, "")}`, cause);
-  }
-}
-
-/** PowerShell saves a download as UTF-16. No UTF-8 text starts as its byte-order marks do. */
-function decoderFor(firstByte: number): TextDecoder {
-  if (firstByte === 0x1f) throw badFile("the file is compressed. Unzip it first");
-  const encoding = { 255: "utf-16le", 254: "utf-16be" }[firstByte] ?? "utf-8";
-  return new TextDecoder(encoding, { fatal: true, ignoreBOM: false });
 }

@@ -90,6 +90,7 @@ class Admin implements Plugin {
       stage: ({ id, bytes }) => imports.stage(id, bytes),
       cancelImport: ({ id }) => imports.cancel(id),
       finishImport: ({ id }) => imports.finish(id),
+      finishImportWithout: ({ id, overdue }) => imports.finish(id, overdue),
       wasImported: ({ id }) => imports.isDone(id),
     };
   }

@@ -152,6 +152,15 @@ export class FieldWriter {
   }
 }
 
+/** Stores one of the library's own plain fields, which holds `what`. It must have no rows yet. */
+export function putField(kv: SyncKvStorage, name: string, value: unknown, what: string): void {
+  const tooLarge = (): HyperError => fault("TOO_LARGE", `there are too many ${what}`);
+  const limits = { pageBytes: LIMITS.pageBytes, room: ROOM, tooLarge };
+  for (const [key, row] of rowsOfField(name, value, limits).rows) {
+    if (row !== undefined) kv.put(key, row);
+  }
+}
+
 function tooLarge(): HyperError {
   return fault("TOO_LARGE", `an object's plain fields hold ${LIMITS.fieldBytes / 2 ** 20} MiB`);
 }

@@ -8,10 +8,12 @@ import {
   type RawRows,
 } from "../../object/extension/rows.js";
 import type { Extension } from "../../object/extension.js";
-import { type Header, Splitter } from "../format/lines.js";
-import { IMPORTED, UNLOCKING } from "../protocol.js";
+import type { Header } from "../format/lines.js";
+import { Splitter } from "../format/text.js";
+import { IMPORTED, type Overdue, UNLOCKING } from "../protocol.js";
 import { hasTableRows, SqlRestore } from "../sql/restore.js";
 import { waitingIn } from "./messages.js";
+import { hasPendingJobs, OverdueWork } from "./overdue.js";
 import { Restore, staysPut } from "./restore.js";
 import { type ImportRecord, Staging } from "./staging.js";
 
@@ -91,7 +93,7 @@ export class Imports {
    * Swaps the data, and restarts the object. A running call, a `#private` cache or a table that the
    * constructor makes would otherwise be out of step with the new data, and could write over it.
    */
-  finish(id: string): Promise<void> {
+  finish(id: string, overdue?: Overdue): Promise<void> {
     const core = this.#core;
     const { storage } = this.#raw;
     return this.#raw.runExclusively(async () => {
@@ -102,7 +104,7 @@ export class Imports {
         await storage.sync();
         if (!record.replace) await this.#refuseIfHasData();
         // Unlike `transactionSync`, this covers the alarm.
-        await storage.transaction(() => this.#swap(record));
+        await storage.transaction(() => this.#swap(record, overdue));
       } catch (error) {
         // A cursor that the app has left open keeps any table from being dropped.
         if (messageOf(error).includes("SQLITE_LOCKED")) {
@@ -119,7 +121,7 @@ export class Imports {
   }
 
   /** It waits for nothing until its last step. */
-  async #swap(record: ImportRecord): Promise<void> {
+  async #swap(record: ImportRecord, overdue: Overdue | undefined): Promise<void> {
     const core = this.#core;
     const { kv, exec } = this.#raw.sqlite();
     const sql = new SqlRestore(exec);
@@ -140,21 +142,22 @@ export class Imports {
         `Cannot import: the file has waiting messages, and ${core.className} has no Outbox to deliver them.`,
       );
     }
-    const { ownAlarm } = restore;
+    let { alarm, ownAlarm } = restore;
+    if (overdue) {
+      const work = new OverdueWork(overdue);
+      work.moveJobs(kv, core.plugins.find(({ nextTime }) => nextTime)?.nextTime);
+      alarm = ownAlarm = work.alarm(ownAlarm);
+    }
     if (ownAlarm !== null && this.#manages(OWN_ALARM))
       kv.put(OWN_ALARM, { at: ownAlarm, failures: 0 });
     this.#staging.reset({ ...record, pieces: 0, at: Date.now(), done: true });
     this.#raw.migrate(restore.messages.own);
-    const alarm = this.#alarmAfter(restore);
+    // Where the file does not say when work is due, the alarm rings at once and finds out.
+    // An export that a job made has no alarm, since that was ringing.
+    const jobsNeedIt = alarm === ownAlarm && this.#manages(JOBS) && hasPendingJobs(kv);
+    if (jobsNeedIt || (restore.messages.hasWaiting && this.#manages(OUTBOX))) alarm = Date.now();
     const { storage } = this.#raw;
     await (alarm === null ? storage.deleteAlarm() : storage.setAlarm(alarm));
-  }
-
-  /** Where the file does not say when work is due, the alarm rings at once and finds out. */
-  #alarmAfter({ alarm, ownAlarm, hasJobs, messages }: Restore): number | null {
-    // An export that a job made has no alarm, since that was ringing.
-    const jobsNeedIt = hasJobs && this.#manages(JOBS) && alarm === ownAlarm;
-    return jobsNeedIt || (messages.hasWaiting && this.#manages(OUTBOX)) ? Date.now() : alarm;
   }
 
   #manages(field: string): boolean {

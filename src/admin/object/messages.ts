@@ -1,9 +1,10 @@
 import { fault, HyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { LISTED, OUTBOX, readField, rowsOfField, SENDERS } from "../../object/extension/rows.js";
+import { LISTED, OUTBOX, readField, SENDERS } from "../../object/extension/rows.js";
 import type { MessageRecord } from "../../outbox/records.js";
 import { pack } from "../../values/pack.js";
 import { snapshotOf } from "../../values/snapshot.js";
+import { putField } from "./field-writer.js";
 
 // Messages are shared with other objects, which an import does not take back in time. So it adds
 // the file's to the object's own, and replaces neither. docs/format.md describes the rows.
@@ -95,16 +96,8 @@ export class MessageWriter {
   finish(): void {
     const outbox: Outbox = new Map([...this.#waiting].sort(([a], [b]) => a - b));
     if (this.#last !== undefined) outbox.set(LAST, this.#last);
-    if (outbox.size > 0) this.#putField(OUTBOX, outbox);
-    for (const [name, sent] of this.#listed) this.#putField(name, sent);
-  }
-
-  #putField(name: string, value: unknown): void {
-    const tooLarge = (): HyperError => fault("TOO_LARGE", "there are too many messages");
-    const limits = { pageBytes: LIMITS.pageBytes, room: 2 * LIMITS.fieldBytes, tooLarge };
-    for (const [key, row] of rowsOfField(name, value, limits).rows) {
-      if (row !== undefined) this.#kv.put(key, row);
-    }
+    if (outbox.size > 0) putField(this.#kv, OUTBOX, outbox, "messages");
+    for (const [name, sent] of this.#listed) putField(this.#kv, name, sent, "messages");
   }
 }
 

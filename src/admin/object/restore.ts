@@ -13,8 +13,9 @@ import {
   STAGING,
 } from "../../object/extension/rows.js";
 import { pack } from "../../values/pack.js";
-import { badFile, type Header, parseHeader } from "../format/lines.js";
+import { type Header, parseHeader } from "../format/lines.js";
 import { NotationError, revive } from "../format/notation.js";
+import { badFile } from "../format/text.js";
 import type { SqlRestore } from "../sql/restore.js";
 import { RECEIPT_PREFIXES } from "./dump.js";
 import { FieldWriter } from "./field-writer.js";
@@ -67,7 +68,7 @@ export class Restore {
     this.#fields = new FieldWriter(kv);
   }
 
-  get hasJobs(): boolean {
+  get #hasJobs(): boolean {
     const row = this.#kv.get(JOBS);
     if (row === undefined) return false;
     return row instanceof Map ? row.size > 0 : Object(row).entries !== 0;
@@ -75,7 +76,7 @@ export class Restore {
 
   /** The alarm, unless the file has it for its jobs. */
   get ownAlarm(): number | null {
-    return this.#saysOwnAlarm || !this.hasJobs ? this.alarm : null;
+    return this.#saysOwnAlarm || !this.#hasJobs ? this.alarm : null;
   }
 
   /** Under another name the file's senders would pass messages to this object off as repeats. */

@@ -1,16 +1,18 @@
 import type { Overview } from "../api.js";
 import { confirmThen } from "./dialog.js";
-import { bytesText, h } from "./dom.js";
+import { button, bytesText, h, problemOf } from "./dom.js";
+import { ImportPlan } from "./import-plan.js";
+import { previewOf } from "./preview.js";
 import { failureOf, HEADERS, post, type Target, urlOf } from "./server.js";
 
-/** Long enough to hold an export's first line, or its last. */
+/** Long enough to hold an export's last line. */
 const EDGE_BYTES = 4096;
 
 const nameOf = (target: Target): string => ("name" in target ? target.name : target.id);
 
-async function lineOf(part: Blob, at: 0 | -1): Promise<Record<string, unknown>> {
+async function lastLineOf(part: Blob): Promise<Record<string, unknown>> {
   try {
-    return Object(JSON.parse((await part.text()).trim().split("\n").at(at) ?? ""));
+    return Object(JSON.parse((await part.text()).trim().split("\n").at(-1) ?? ""));
   } catch {
     return {};
   }
@@ -30,9 +32,8 @@ export async function download(target: Target, tell: (text: string) => void): Pr
     tell(`Exporting… ${bytesText(size)}`);
   }
   const file = new Blob(parts);
-  const { type, message = "The download was cut short." } = await lineOf(
+  const { type, message = "The download was cut short." } = await lastLineOf(
     file.slice(-EDGE_BYTES),
-    -1,
   );
   if (type !== "end") throw new Error(String(message));
   const day = new Date().toISOString().slice(0, 10);
@@ -43,29 +44,30 @@ export async function download(target: Target, tell: (text: string) => void): Pr
 }
 
 /** Resolves to whether the file was imported. */
-export async function upload(
-  target: Target,
-  { className }: Overview,
-  file: File,
-): Promise<boolean> {
-  const header = await lineOf(file.slice(0, EDGE_BYTES), 0);
-  const origin = header.class
-    ? `It is an export of the ${header.class} ${header.name ?? header.id}, from ${header.at}.`
-    : "";
+export async function upload(target: Target, overview: Overview, file: File): Promise<boolean> {
+  const preview = await previewOf(target, file);
+  if (!preview) return false;
+  const plan = new ImportPlan(preview, overview, nameOf(target));
+  const saved = h("span", { className: "quiet", ariaLive: "polite" });
+  let saving: Promise<unknown> | undefined;
+  const save = button("Download its present data first", () => {
+    saving ??= download(target, (text) => saved.replaceChildren(text))
+      .catch((error) => saved.replaceChildren(problemOf(error)))
+      .finally(() => {
+        saving = undefined;
+      });
+  });
   const progress = h("progress", { max: file.size, value: 0, hidden: true, ariaLabel: "Upload" });
   return await confirmThen({
     title: `Import ${file.name}?`,
-    body: [
-      h("p", {}, origin),
-      h(
-        "p",
-        {},
-        `It replaces all the data of the ${className} ${nameOf(target)}, which then restarts.`,
-      ),
-      progress,
-    ],
+    body: [...plan.nodes, h("p", {}, save, " ", saved), progress],
     action: "Replace all data",
-    run: () => send(urlOf("import", { ...target, replace: "true" }), file, progress),
+    async run() {
+      // The restart would cut the download off, and its data would be gone.
+      if (saving) throw new Error("Wait until the present data has been downloaded.");
+      const query = { ...target, ...plan.answers(), replace: "true" };
+      await send(urlOf("import", query), file, progress);
+    },
   });
 }
 
