@@ -1,6 +1,6 @@
-import { fault } from "../../error.js";
+import { fault, type HyperError } from "../../error.js";
 import { FORMAT } from "../../object/extension/rows.js";
-import { badFile, NO_HEADER, objectOn } from "./text.js";
+import { NO_HEADER, objectOn } from "./text.js";
 
 // The frame of an export: its first line and its last.
 
@@ -29,6 +29,10 @@ export interface Trailer {
   /** Of all that comes before it. */
   lines: number;
   sha256: string;
+}
+
+export function badFile(problem: string, cause?: unknown): HyperError {
+  return fault("BAD_REQUEST", `Cannot import: ${problem}.`, cause === undefined ? {} : { cause });
 }
 
 export function parseHeader(line: string): Header {

@@ -1,7 +1,7 @@
 import { fault } from "../../error.js";
 import { ADMIN_LIMITS } from "../limits.js";
-import { Checksum, type Header, parseHeader } from "./lines.js";
-import { badFile, checkEnd, objectOn, Splitter, textOf } from "./text.js";
+import { badFile, Checksum, type Header, parseHeader } from "./lines.js";
+import { checkEnd, objectOn, Splitter, textOf, Unreadable } from "./text.js";
 
 export interface FileSink {
   header(header: Header): Promise<void>;
@@ -11,6 +11,16 @@ export interface FileSink {
 
 /** Reads an export into `sink`. It resolves only if the file was whole and undamaged. */
 export async function readFile(file: ReadableStream, sink: FileSink): Promise<void> {
+  try {
+    await readLines(file, sink);
+  } catch (error) {
+    if (!(error instanceof Unreadable)) throw error;
+    const { code, message, cause } = error;
+    throw fault(code, message, cause === undefined ? {} : { cause });
+  }
+}
+
+async function readLines(file: ReadableStream, sink: FileSink): Promise<void> {
   const splitter = new Splitter();
   const checksum = new Checksum();
   const encoder = new TextEncoder();

@@ -1,4 +1,3 @@
-import { fault, type HyperError, messageOf } from "../../error.js";
 import { ADMIN_LIMITS } from "../limits.js";
 
 // From an export's bytes to its lines. The inspector's page uses this too, so it needs no platform.
@@ -7,8 +6,14 @@ const SLICE_BYTES = 256 * 1024;
 
 export const NO_HEADER = "line 1 is not the header of an export";
 
-export function badFile(problem: string, cause?: unknown): HyperError {
-  return fault("BAD_REQUEST", `Cannot import: ${problem}.`, cause === undefined ? {} : { cause });
+/** Why a file cannot be read. The Worker makes a HyperError of it, a class that the page does without. */
+export class Unreadable extends Error {
+  readonly code: "BAD_REQUEST" | "TOO_LARGE";
+
+  constructor(problem: string, cause?: unknown, code: Unreadable["code"] = "BAD_REQUEST") {
+    super(`Cannot import: ${problem}.`, cause === undefined ? {} : { cause });
+    this.code = code;
+  }
 }
 
 /** The object on a line, or an empty one if there is none. */
@@ -22,12 +27,14 @@ export function objectOn(line: string): Record<string, unknown> {
 
 /** Throws unless the file's last line ends an export of `count` other lines. */
 export function checkEnd(last: Record<string, unknown> | undefined, count: number): void {
-  if (last === undefined) throw badFile("the file is empty");
+  if (last === undefined) throw new Unreadable("the file is empty");
   const { type, lines, message } = last;
-  if (type === "error") throw badFile(`its export failed: ${JSON.stringify(message)}`);
-  if (type !== "end") throw badFile("the file is cut short, or goes on past its last line");
+  if (type === "error") throw new Unreadable(`its export failed: ${JSON.stringify(message)}`);
+  if (type !== "end") throw new Unreadable("the file is cut short, or goes on past its last line");
   if (lines !== count) {
-    throw badFile(`the file is damaged: it has ${count} lines, and had ${JSON.stringify(lines)}`);
+    throw new Unreadable(
+      `the file is damaged: it has ${count} lines, and had ${JSON.stringify(lines)}`,
+    );
   }
 }
 
@@ -39,8 +46,8 @@ export class Splitter {
     const lines = text.split("\n");
     lines[0] = this.#rest + lines[0];
     if ((lines[0] as string).length > ADMIN_LIMITS.lineLength + 1) {
-      const message = `Cannot import: a line has more than ${ADMIN_LIMITS.lineLength} characters.`;
-      throw fault("TOO_LARGE", message);
+      const problem = `a line has more than ${ADMIN_LIMITS.lineLength} characters`;
+      throw new Unreadable(problem, undefined, "TOO_LARGE");
     }
     this.#rest = lines.pop() as string;
     return lines.map((line) => line.trimEnd()).filter((line) => line !== "");
@@ -54,7 +61,7 @@ export async function* textOf(file: AsyncIterable<unknown>): AsyncGenerator<stri
     try {
       return decoder?.decode(bytes, { stream: bytes !== undefined }) ?? "";
     } catch (cause) {
-      throw badFile("the file is not text, or is damaged or cut short", cause);
+      throw new Unreadable("the file is not text, or is damaged or cut short", cause);
     }
   };
   for await (const chunk of chunksOf(file)) {
@@ -73,13 +80,14 @@ async function* chunksOf(file: AsyncIterable<unknown>): AsyncGenerator<Uint8Arra
       yield chunk;
     }
   } catch (cause) {
-    throw badFile(`reading the stream failed: ${messageOf(cause).replace(/\.$/, "")}`, cause);
+    const reason = `${Object(cause).message ?? cause}`;
+    throw new Unreadable(`reading the stream failed: ${reason.replace(/\.$/, "")}`, cause);
   }
 }
 
 /** PowerShell saves a download as UTF-16. No UTF-8 text starts as its byte-order marks do. */
 function decoderFor(firstByte: number): TextDecoder {
-  if (firstByte === 0x1f) throw badFile("the file is compressed. Unzip it first");
+  if (firstByte === 0x1f) throw new Unreadable("the file is compressed. Unzip it first");
   const encoding = { 255: "utf-16le", 254: "utf-16be" }[firstByte] ?? "utf-8";
   return new TextDecoder(encoding, { fatal: true, ignoreBOM: false });
 }

@@ -13,9 +13,8 @@ import {
   STAGING,
 } from "../../object/extension/rows.js";
 import { pack } from "../../values/pack.js";
-import { type Header, parseHeader } from "../format/lines.js";
+import { badFile, type Header, parseHeader } from "../format/lines.js";
 import { NotationError, revive } from "../format/notation.js";
-import { badFile } from "../format/text.js";
 import type { SqlRestore } from "../sql/restore.js";
 import { RECEIPT_PREFIXES } from "./dump.js";
 import { FieldWriter } from "./field-writer.js";

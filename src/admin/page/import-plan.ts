@@ -69,7 +69,7 @@ export class ImportPlan {
       `It replaces all the data of the ${className} ${name}, which then restarts.`,
       header.id !== id &&
         "The file is of another object. Names and ids in its data stay as they are.",
-      !present && "The object cannot be exported, so what it has is unknown.",
+      !present && "The object could not be exported, so what it has is unknown.",
       file.counts.messages > 0 &&
         "The file's waiting messages are delivered at once. None applies twice.",
     ];

@@ -29,10 +29,14 @@ async function* chunksOf(
  * Reads the file, and then the object's own export, so that both are counted in the same way.
  * Gives nothing if the operator gave up, or has been told why the file is refused.
  */
-export function previewOf(target: Target, file: File): Promise<Preview | undefined> {
+export function previewOf(
+  target: Target,
+  subject: string,
+  file: File,
+): Promise<Preview | undefined> {
   const step = h("p", {}, "Reading the file…");
   const progress = h("progress", { max: file.size, value: 0, ariaLabel: "Reading" });
-  const title = `Import ${file.name}`;
+  const title = `Import ${file.name} into the ${subject}`;
   const dialog: HTMLDialogElement = h(
     "dialog",
     { ariaLabel: title },

@@ -1,5 +1,5 @@
 import { timeInKey } from "../format/jobs.js";
-import { badFile, checkEnd, NO_HEADER, objectOn, Splitter, textOf } from "../format/text.js";
+import { checkEnd, NO_HEADER, objectOn, Splitter, textOf, Unreadable } from "../format/text.js";
 
 const JOBS = "__hyper:jobs";
 
@@ -50,7 +50,7 @@ export class Survey {
         last = objectOn(json);
         if (count++ > 0) survey.#add(last);
         else if (last.type === "hyper-durable") survey.header = last;
-        else throw badFile(NO_HEADER);
+        else throw new Unreadable(NO_HEADER);
       }
       characters += text.length;
       if (characters > enoughCharacters) return survey;

@@ -45,7 +45,7 @@ export async function download(target: Target, tell: (text: string) => void): Pr
 
 /** Resolves to whether the file was imported. */
 export async function upload(target: Target, overview: Overview, file: File): Promise<boolean> {
-  const preview = await previewOf(target, file);
+  const preview = await previewOf(target, `${overview.className} ${nameOf(target)}`, file);
   if (!preview) return false;
   const plan = new ImportPlan(preview, overview, nameOf(target));
   const saved = h("span", { className: "quiet", ariaLive: "polite" });
