@@ -67,7 +67,7 @@ export class Restore {
     this.#fields = new FieldWriter(kv);
   }
 
-  get hasJobs(): boolean {
+  get #hasJobs(): boolean {
     const row = this.#kv.get(JOBS);
     if (row === undefined) return false;
     return row instanceof Map ? row.size > 0 : Object(row).entries !== 0;
@@ -75,7 +75,7 @@ export class Restore {
 
   /** The alarm, unless the file has it for its jobs. */
   get ownAlarm(): number | null {
-    return this.#saysOwnAlarm || !this.hasJobs ? this.alarm : null;
+    return this.#saysOwnAlarm || !this.#hasJobs ? this.alarm : null;
   }
 
   /** Under another name the file's senders would pass messages to this object off as repeats. */
