@@ -5,8 +5,8 @@ import type { Call, Running } from "./running.js";
 
 /** Unsaved changes that must be stored together or undone together. */
 export interface ChangeSet {
-  /** Each field with an outline of its contents, to tell later changes from these. */
-  readonly fields: ReadonlyMap<Field, unknown>;
+  /** Each field. One that outlasts a commit has an outline of its contents, to tell later changes. */
+  readonly fields: Map<Field, unknown[] | undefined>;
   /** The calls that may have made them. */
   readonly authors: readonly Call[];
   /** They were all made while their call was on the stack. */
@@ -46,12 +46,12 @@ export class Authors {
   note(changed: readonly Field[], asker?: Call): void {
     const fresh = new Set(changed);
     for (const [field, outline] of this.sets.flatMap((set) => [...set.fields])) {
-      if (equalsCopy(outlineOf(field.contents()), outline)) fresh.delete(field);
+      if (!outline || equalsCopy(outlineOf(field.contents()), outline)) fresh.delete(field);
       else fresh.add(field);
     }
     if (fresh.size === 0) return;
-    const outlines = [...fresh].map((field) => [field, outlineOf(field.contents())] as const);
-    const newest = { ...this.newest(asker), fields: new Map(outlines) };
+    const newest = this.newest(asker);
+    for (const field of fresh) newest.fields.set(field, undefined);
     const { current } = this.#running;
     // New changes stand apart from a set only if their call is known, and never looked at its fields.
     const isJoined = ({ authors, fields }: ChangeSet): boolean =>
@@ -59,6 +59,14 @@ export class Authors {
       authors.includes(current) ||
       [...fields.keys()].some((field) => fresh.has(field) || field.usedAt >= current.start);
     this.join([...this.sets.filter(isJoined), newest]);
+  }
+
+  /** Call it as a commit ends. An outline is several times its field's size, so none is made sooner. */
+  outline(): void {
+    for (const { fields } of this.sets) {
+      for (const [field, outline] of fields)
+        fields.set(field, outline ?? outlineOf(field.contents()));
+    }
   }
 
   except(sets: readonly ChangeSet[]): ChangeSet[] {

@@ -83,11 +83,15 @@ export class Commits {
 
     // Each round stores everything, or takes one set of changes out of the way of the rest.
     let kept: readonly ChangeSet[] = NONE;
-    do {
-      const refusal = this.#write(fields, call, kept, options?.onlyNote);
-      if (!refusal) break;
-      if (this.#keepOrUndo(fields, refusal, call, options)) kept = [...kept, refusal.changes];
-    } while (this.authors.sets.length > kept.length);
+    try {
+      do {
+        const refusal = this.#write(fields, call, kept, options?.onlyNote);
+        if (!refusal) break;
+        if (this.#keepOrUndo(fields, refusal, call, options)) kept = [...kept, refusal.changes];
+      } while (this.authors.sets.length > kept.length);
+    } finally {
+      this.authors.outline();
+    }
 
     if (!options?.onlyNote) {
       if (kept.length === 0 && this.listeners.derive()) this.now(asker, options);
