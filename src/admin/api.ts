@@ -35,6 +35,8 @@ export interface Overview {
   /** It has an Outbox or a Listing. */
   hasMessages: boolean;
   isRoom: boolean;
+  /** It holds nothing, or only what this wake's own start has stored. */
+  isEmpty?: boolean;
 }
 
 /** Asks for one page. `after` is the `next` of the page before. */
@@ -54,14 +56,36 @@ export interface Child extends Summary {
   label: string;
   /** Its step in a path. */
   index: number;
+  /** Finds it again if it has moved. Given if it opens. */
+  stamp?: string;
 }
 
 export interface Keyed extends Summary {
   key: string;
 }
 
-export interface JobInfo {
+/** A field as it is when an edit begins. */
+export interface FieldState {
+  type: string;
+  /** Null if it is too large to edit, or cannot be read. */
+  text: string | null;
+  stamp: string;
+}
+
+/** A row of a table, some of whose cells are too long to come with it. */
+export interface CutRow {
+  key: string;
+  stamp: string;
+  columns: number[];
+}
+
+/** With the stamp of the job that was shown, a job that has been set anew is left alone. */
+interface JobChoice {
   name: string;
+  stamp?: string | undefined;
+}
+
+export interface JobInfo extends JobChoice {
   call: string;
   when: string;
   next: number;
@@ -99,19 +123,25 @@ export interface ConnectionInfo {
 
 export interface Inspection {
   overview(): Overview;
-  children(input: Paging & { root: Root; path: number[] }): Page<Child>;
+  children(input: Paging & { root: Root; path: number[]; stamps?: string[] }): Page<Child>;
   entries(input: Paging & { field: string }): Page<Keyed>;
   keys(input: Paging): Page<Keyed>;
-  rows(input: Paging & { table: string }): Page<string[]> & { columns: string[] };
+  rows(
+    input: Paging & { table: string },
+  ): Page<string[]> & { columns: string[]; cut?: (CutRow | null)[] };
+  cell(input: { table: string; key: string; stamp: string; column: number }): string;
   jobs(input: Paging & { failed?: boolean }): Page<JobInfo>;
   messages(input: Paging): Page<MessageInfo>;
   connections(input: Paging): Page<ConnectionInfo>;
   /** A field's value to edit, or null if it is too large for that. */
   fieldText(input: { field: string }): string | null;
-  setField(input: { field: string; text: string }): null;
-  cancelJob(input: { name: string }): boolean;
+  fieldState(input: { field: string }): FieldState;
+  /** If the field no longer has this stamp, it sets nothing and gives the field's state. */
+  setField(input: { field: string; text: string; stamp?: string }): FieldState | null;
+  /** Gives whether there was such a job. */
+  cancelJob(input: JobChoice): boolean;
   /** Gives whether it was still a failed job. */
-  retryJob(input: { name: string }): boolean;
+  retryJob(input: JobChoice): boolean;
   /** Gives whether it was still waiting. */
   dropMessage(input: { id: number }): boolean;
 }

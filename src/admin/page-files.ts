@@ -1,3 +1,4 @@
+import { fault } from "../error.js";
 import script from "./page/main.ts?text";
 import style from "./page/style.css?text";
 
@@ -9,14 +10,23 @@ const HTML = `<!doctype html>
 <link rel="icon" href="data:,">
 <link rel="stylesheet" href="style.css">
 <script type="module" src="main.js"></script>
-<body>`;
+`;
 
 /** All that the browser loads, by its path below the prefix. */
-export const PAGE_FILES: ReadonlyMap<string, [type: string, body: string]> = new Map([
+const PAGE_FILES: ReadonlyMap<string, [type: string, body: string]> = new Map([
   ["", ["text/html", HTML]],
   ["main.js", ["text/javascript", script]],
   ["style.css", ["text/css", style]],
 ]);
+
+export function pageFile(path: string, { headers }: Request): Response {
+  const [type, text] = PAGE_FILES.get(path) ?? [];
+  if (!type) throw fault("NOT_FOUND", "Not found");
+  // Only the server can tell a link on another site from an address that was pasted.
+  const isLinked = headers.get("Sec-Fetch-Site")?.endsWith("-site");
+  const body = text === HTML ? `${HTML}<body${isLinked ? " data-linked" : ""}>` : text;
+  return new Response(body, { headers: { "Content-Type": `${type}; charset=utf-8` } });
+}
 
 const POLICY = [
   "default-src 'none'",

@@ -7,7 +7,7 @@ import { type Inspection, PAGE_HEADER } from "./api.js";
 import { type AdminDirectory, listedIn } from "./directory.js";
 import { exportObject } from "./export.js";
 import { importObject } from "./import.js";
-import { PAGE_FILES, SAFE_HEADERS } from "./page-files.js";
+import { pageFile, SAFE_HEADERS } from "./page-files.js";
 import { type AdminStub, objectsOf, Remote } from "./remote.js";
 
 /** What a request to the inspector wants. */
@@ -50,10 +50,12 @@ const WRITES: Record<Op, boolean> = {
   entries: false,
   keys: false,
   rows: false,
+  cell: false,
   jobs: false,
   messages: false,
   connections: false,
   fieldText: false,
+  fieldState: false,
   export: false,
   setField: true,
   cancelJob: true,
@@ -96,7 +98,10 @@ export async function routeAdmin<Name extends string>(
     if (verdict !== true)
       throw fault("FORBIDDEN", `You may not ${access.write ? "change" : "see"} this.`);
     if (isApi) response = await serveApi(request, op as Op, access, namespaces, options);
-    else response = url.pathname.startsWith(base) ? pageFile(path) : redirectTo(base);
+    else
+      response = url.pathname.startsWith(base)
+        ? pageFile(path, request)
+        : redirectTo(base + url.search);
   } catch (error) {
     if (!(error instanceof HyperError)) throw error;
     response = errorResponse(error);
@@ -128,12 +133,6 @@ function checkOwnPage({ method, headers }: Request, url: URL): void {
       `Only the inspector's own page may ask this: as a POST with the header ${PAGE_HEADER}.`,
     );
   }
-}
-
-function pageFile(path: string): Response {
-  const [type, body] = PAGE_FILES.get(path) ?? [];
-  if (!type) throw fault("NOT_FOUND", "Not found");
-  return new Response(body, { headers: { "Content-Type": `${type}; charset=utf-8` } });
 }
 
 function redirectTo(path: string): Response {

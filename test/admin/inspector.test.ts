@@ -153,6 +153,69 @@ describe.each(BACKENDS)("on %s", (backend) => {
   });
 });
 
+describe.each(BACKENDS)("what was shown, on %s", (backend) => {
+  it.each([
+    ["a Date", () => new Date(1), () => new Date(2)],
+    ["bytes", () => new Uint8Array([1]), () => new Uint8Array([2])],
+    ["an instance", () => new Money(1), () => new Money(2)],
+    ["a value in pages", () => records(3000), () => records(3001)],
+  ])("is all that a set replaces: %s", async (_, before, after) => {
+    const object = spawnOpen(Bare, backend);
+    const assign = (make) => object.call((self) => void (self.held = make()));
+    const { ask } = inspect(object);
+    await assign(before);
+    const { stamp } = await ask("fieldState", { field: "held" });
+    await assign(after);
+    const now = await ask("setField", { field: "held", text: "0", stamp });
+    expect(await object.woken((self) => self.held)).toEqual(after());
+    expect(await ask("setField", { field: "held", text: "0", stamp: now.stamp })).toBeNull();
+    expect(await object.woken((self) => self.held)).toBe(0);
+  });
+
+  it("is found again in a Map, a Set and a list of large items", async () => {
+    const object = spawnOpen(Bare, backend);
+    await object.call((self) => {
+      const made = (size) => ["a", "b"].map((name) => ({ name, more: records(size) }));
+      self.map = new Map(made(1).map((one) => [one.name, one]));
+      self.set = new Set(made(1));
+      self.list = made(3000);
+    });
+    const { ask } = inspect(object);
+    const roots = ["map", "set", "list"].map((field) => ({ field }));
+    const shown = await Promise.all(roots.map((root) => ask("children", { root, path: [] })));
+    await object.call((self) => {
+      self.map.delete("a");
+      self.set.delete([...self.set][0]);
+      self.list.shift();
+    });
+    for (const [at, root] of roots.entries()) {
+      const open = (n) => ask("children", { root, path: [n], stamps: [shown[at].rows[n].stamp] });
+      expect(await open(0), root.field).toMatch(/no longer there/);
+      expect((await open(1)).rows[0].text, root.field).toBe('"b"');
+    }
+  });
+
+  it("is empty until something is stored", async () => {
+    const object = spawnOpen(Bare, backend);
+    const { ask } = inspect(object);
+    expect((await ask("overview")).isEmpty).toBe(true);
+    await object.call((self) => void (self.held = 1));
+    expect((await ask("overview")).isEmpty).toBe(false);
+  });
+});
+
+it("gives the whole of a blob, by a key of several columns", async () => {
+  const shop = spawnOpen(Shop);
+  await shop.call(({ storage: { sql } }) => {
+    sql.exec("create table t (a, b, body, primary key (a, b desc)) without rowid");
+    sql.exec("insert into t values ('k', 1, zeroblob(40)), ('k', 2, zeroblob(32))");
+  });
+  const { ask } = inspect(shop);
+  const { cut } = await ask("rows", { table: "t" });
+  expect(cut).toMatchObject([null, { columns: [2] }]);
+  expect(await ask("cell", { table: "t", ...cut[1], column: 2 })).toBe(`x'${"00".repeat(40)}'`);
+});
+
 it("pages and searches a HyperMap, a table, the jobs and the user's keys", async () => {
   const shop = spawnOpen(Shop);
   await shop.call(({ users, storage, jobs }) => {

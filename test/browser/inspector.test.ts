@@ -1,56 +1,10 @@
 import { readFileSync } from "node:fs";
 import { connect } from "hyper-durable/client";
-import type { Browser, Page } from "playwright-core";
-import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
+import { expect, it, onTestFinished } from "vitest";
 import { startVaults } from "../e2e/vaults.js";
 import { startWorkerd } from "../support/workerd.js";
 import { startScript } from "../support/wrangler.js";
-import { launchChromium } from "./chromium.js";
-
-let browser: Browser;
-beforeAll(async () => {
-  browser = await launchChromium();
-});
-afterAll(() => browser?.close());
-
-/** The test fails if the page throws, breaks its policy, shows an alert, or asks another origin. */
-async function visit(url, options = {}) {
-  const page = await browser.newPage({
-    viewport: { width: 1100, height: 960 },
-    timezoneId: "UTC",
-    ...options,
-  });
-  const faults: unknown[] = [];
-  page.on("pageerror", (error) => faults.push(error));
-  page.on("dialog", (dialog) => faults.push(dialog.message()));
-  page.on(
-    "console",
-    (line) => /Content.Security|Trusted/.test(line.text()) && faults.push(line.text()),
-  );
-  page.on("request", (asked) => asked.url().includes(url) || faults.push(asked.url()));
-  onTestFinished(async () => {
-    await page.close();
-    expect(faults).toEqual([]);
-  });
-  await page.goto(`${url}/admin`);
-  await page.locator("select option").nth(2).waitFor({ state: "attached" });
-  return page;
-}
-
-async function open(page: Page, name) {
-  await page.getByLabel("Name or id").fill(name);
-  await page.keyboard.press("Enter");
-  await page.getByRole("heading", { level: 1, name }).waitFor();
-}
-
-const press = (page: Page, name) => page.getByRole("button", { name, exact: true }).press("Enter");
-const news = (page: Page) => page.getByRole("status").textContent();
-
-async function unfold(page: Page, label) {
-  const line = page.locator("summary", { has: page.getByText(label, { exact: true }) }).first();
-  await line.press("Enter");
-  return line.locator("..");
-}
+import { news, open, press, unfold, visit } from "./operator.js";
 
 it("shows an object, changes it after asking, and moves it, all by keyboard", async () => {
   const { url, call } = await startVaults();
@@ -79,7 +33,7 @@ it("shows an object, changes it after asking, and moves it, all by keyboard", as
   if (process.env.SCREENSHOTS) {
     await page.screenshot({ path: "docs/inspector.png", fullPage: true });
     await page.emulateMedia({ colorScheme: "dark" });
-    await page.setViewportSize({ width: 380, height: 800 });
+    await page.setViewportSize({ width: 360, height: 800 });
     await page.screenshot({ path: ".wrangler/inspector-phone.png", fullPage: true });
     await page.setViewportSize({ width: 1100, height: 700 });
   }
@@ -203,6 +157,8 @@ it("browses a directory, and drops a waiting message", async () => {
   await press(page, "Browse");
   await press(page, "Next");
   await page.getByRole("button", { name: "show 149" }).waitFor();
+  await page.reload();
+  await page.getByRole("button", { name: "show 149" }).waitFor();
   await page.getByRole("searchbox").fill("show 159");
   await expect.poll(() => page.getByRole("row").count()).toBe(2);
   await press(page, "show 159");
@@ -222,11 +178,16 @@ it("browses a directory, and drops a waiting message", async () => {
 
   await expect
     .poll(async () => {
-      await press(page, "Browse");
+      await page.goto(`${url}/admin/?namespace=shows#search.directory=show+159`);
+      await page.reload();
       return await page.getByRole("row").last().textContent();
     })
     .toBe("show 159{sold: 2}");
   if (process.env.SCREENSHOTS) await page.screenshot({ path: ".wrangler/inspector-directory.png" });
+  await open(page, "shwo 159");
+  await page.getByLabel("No data").getByRole("button", { name: "show 159" }).waitFor();
+  await page.goBack();
+  await page.getByRole("button", { name: "show 159" }).waitFor();
   await page.getByLabel("Namespace").selectOption("venues");
   expect(await page.getByRole("row").count()).toBe(0);
 });

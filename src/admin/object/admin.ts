@@ -83,7 +83,7 @@ class Admin implements Plugin {
     });
 
     this.#raw = raw;
-    this.#inspector = new Inspector(core, raw);
+    this.#inspector = new Inspector(core, raw, isUntouched);
     this.#transfer = {
       export: () => exports.open(),
       beginImport: ({ id, header, replace }) => imports.begin(id, header, replace),

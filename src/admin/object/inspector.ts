@@ -12,11 +12,13 @@ import type { Extension } from "../../object/extension.js";
 import type { Courier } from "../../outbox/courier.js";
 import type { Connection } from "../../room/connection.js";
 import type { Scheduler } from "../../schedule/scheduler.js";
+import type { Job } from "../../schedule/types.js";
 import { record } from "../../values/snapshot.js";
 import {
   type Child,
   type ConnectionInfo,
   type FieldInfo,
+  type FieldState,
   type Inspection,
   type JobInfo,
   type Keyed,
@@ -30,11 +32,19 @@ import {
 import { stringify } from "../format/notation.js";
 import { parseTyped } from "../format/typed-value.js";
 import type { Input, Output, Serving } from "../protocol.js";
-import type { Cell } from "../sql/cells.js";
-import { contentsOf, layoutOf, type SchemaItem, schemaOf } from "../sql/schema.js";
-import { select } from "../sql/select.js";
+import {
+  contentsOf,
+  type Exec,
+  type Layout,
+  layoutOf,
+  type SchemaItem,
+  schemaOf,
+} from "../sql/schema.js";
+import { hasTableRows } from "../sql/restore.js";
 import { Paged, Rows, StoredMap } from "./rows.js";
+import { stampOf } from "./stamp.js";
 import { CELL, preview, shortened, summaryOf } from "./summary.js";
+import { rowsOf, wholeCell } from "./tables.js";
 import { follow, pageOf } from "./tree.js";
 
 /** Answers the inspector's page. Only `setField`, `cancelJob`, `retryJob` and `dropMessage` store anything. */
@@ -42,8 +52,10 @@ export class Inspector implements Serving<Inspection> {
   readonly #core: Extension;
   readonly #raw: RawRows;
   readonly #rows: Rows;
+  readonly #isUntouched: () => boolean;
 
-  constructor(core: Extension, raw: RawRows) {
+  constructor(core: Extension, raw: RawRows, isUntouched: () => boolean) {
+    this.#isUntouched = isUntouched;
     this.#core = core;
     this.#raw = raw;
     this.#rows = new Rows(raw.storage);
@@ -71,7 +83,20 @@ export class Inspector implements Serving<Inspection> {
       hasFailedJobs: this.#hasFailedJobs(),
       hasMessages: this.#courier() !== undefined,
       isRoom: this.#isRoom(),
+      isEmpty: await this.#isEmpty(),
     };
+  }
+
+  async #isEmpty(): Promise<boolean> {
+    const { rows } = this.#core;
+    if (this.#raw.startError() !== undefined) return false;
+    if (this.#isUntouched()) return true;
+    const hasData =
+      (await this.#rows.names()) !== undefined ||
+      (await rows.getAlarm()) !== null ||
+      (await this.keys({})).rows.length > 0 ||
+      (rows.hasSqlite && hasTableRows(this.#raw.sqlite().exec));
+    return !hasData;
   }
 
   async #describe(name: string): Promise<Omit<FieldInfo, "name" | "stored">> {
@@ -104,9 +129,9 @@ export class Inspector implements Serving<Inspection> {
     return found?.find(([key]: [string]) => key === entry)?.[1];
   }
 
-  async children({ root, path, ...paging }: Input<"children">): Promise<Page<Child>> {
+  async children({ root, path, stamps, ...paging }: Input<"children">): Promise<Page<Child>> {
     const rows = this.#rows;
-    return await pageOf(rows, await follow(rows, await this.#valueAt(root), path), paging);
+    return await pageOf(rows, await follow(rows, await this.#valueAt(root), path, stamps), paging);
   }
 
   async entries({ field, after, search = "" }: Input<"entries">): Promise<Page<Keyed>> {
@@ -124,17 +149,19 @@ export class Inspector implements Serving<Inspection> {
     return schema.filter((item) => item.kind === "table" && contentsOf(item) !== "none");
   }
 
-  rows({ table, after, search }: Input<"rows">): Output<"rows"> {
+  #table(table: string): [Exec, Layout] {
     const item = this.#tables().find(({ name }) => name === table);
     if (!item) throw fault("NOT_FOUND", `There is no table ${table}.`);
     const { exec } = this.#raw.sqlite();
-    const selection = { after: after ? JSON.parse(after) : undefined, search, limit: PAGE_ROWS };
-    const { names, rows, next } = select(exec, layoutOf(exec, item), selection);
-    return {
-      columns: [...names],
-      rows: rows.map((row) => row.map(shown)),
-      next: JSON.stringify(next),
-    };
+    return [exec, layoutOf(exec, item)];
+  }
+
+  rows(input: Input<"rows">): Output<"rows"> {
+    return rowsOf(...this.#table(input.table), input);
+  }
+
+  cell(input: Input<"cell">): string {
+    return wholeCell(...this.#table(input.table), input);
   }
 
   /** The handle of the plug-in that keeps this field. Importing its class would bundle its subpath. */
@@ -163,13 +190,13 @@ export class Inspector implements Serving<Inspection> {
 
   jobs({ after = "0", search, failed = false }: Input<"jobs">): Page<JobInfo> {
     const scheduler = this.#scheduler();
-    const limit = Number(after) + PAGE_ROWS + 1;
-    const found = this.#core.calls.read(() =>
-      search ? scheduler?.get(search) : scheduler?.list({ limit, failed }),
-    );
-    const jobs = [found ?? []].flat().filter(({ status }) => (status === "failed") === failed);
+    const range = search ? { failed } : { failed, limit: Number(after) + PAGE_ROWS + 1 };
+    const jobs = this.#core.calls
+      .read(() => scheduler?.list(range) ?? [])
+      .filter(({ name }) => name.includes(search ?? ""));
     return sliced(jobs, after, (job) => ({
       name: job.name,
+      stamp: stampOfJob(job),
       call: callText(job.method, job.args),
       when: preview(job.when, CELL).slice(1, -1),
       next: job.next.getTime(),
@@ -219,24 +246,68 @@ export class Inspector implements Serving<Inspection> {
   async fieldText({ field }: Input<"fieldText">): Promise<string | null> {
     const value = await this.#field(field);
     if (value instanceof Paged || value instanceof StoredMap) return null;
-    return JSON.stringify(JSON.parse(stringify(value)), null, 2);
+    return textOf(value);
   }
 
-  setField({ field, text }: Input<"setField">): Promise<null> {
+  async fieldState({ field }: Input<"fieldState">): Promise<FieldState> {
+    const isPaged = await this.#isPaged(field);
+    return this.#core.calls.read(() => this.#stateOf(field, isPaged));
+  }
+
+  async #isPaged(field: string): Promise<boolean> {
+    return (await this.#rows.field(field).catch(() => undefined)) instanceof Paged;
+  }
+
+  /** It reads memory, which is what a set replaces, and which a running call may have changed. */
+  #stateOf(field: string, isPaged: boolean): FieldState {
+    const read = this.#raw.fields().get(field);
+    if (!read) throw this.#raw.startError() ?? fault("NOT_FOUND", `${field} is no stored field.`);
+    try {
+      const value = read();
+      const { type } = summaryOf(value);
+      return { type, text: isPaged ? null : textOf(value), stamp: stampOf(value) };
+    } catch {
+      // Setting it is the way to mend it.
+      return { type: "unreadable", text: null, stamp: "unreadable" };
+    }
+  }
+
+  async setField({ field, text, stamp }: Input<"setField">): Promise<FieldState | null> {
     const value = parseTyped(text);
-    return this.#call(() => {
+    const isPaged = await this.#isPaged(field);
+    return await this.#call(() => {
       if (!this.#raw.fields().has(field)) throw fault("NOT_FOUND", `${field} is no stored field.`);
+      const now = stamp ? this.#stateOf(field, isPaged) : undefined;
+      if (now && now.stamp !== stamp) return now;
       this.#core.calls.perform(["set", field, [value]]);
       return null;
     });
   }
 
-  cancelJob({ name }: Input<"cancelJob">): Promise<boolean> {
-    return this.#call(() => this.#scheduler()?.cancel(name) ?? false);
+  cancelJob(input: Input<"cancelJob">): Promise<boolean> {
+    return this.#changeJob("cancel", input);
   }
 
-  retryJob({ name }: Input<"retryJob">): Promise<boolean> {
-    return this.#call(() => this.#scheduler()?.retry(name) ?? false);
+  retryJob(input: Input<"retryJob">): Promise<boolean> {
+    return this.#changeJob("retry", input);
+  }
+
+  async #changeJob(change: "cancel" | "retry", input: Input<"cancelJob">): Promise<boolean> {
+    const { name, stamp } = input;
+    const scheduler = this.#scheduler();
+    // A call would bring an object that was destroyed back with its defaults.
+    if (!scheduler || !this.#core.calls.read(() => scheduler.get(name))) return false;
+    return await this.#call(() => {
+      const job = scheduler.get(name);
+      if (job && stamp && stampOfJob(job) !== stamp) {
+        const now = `${callText(job.method, job.args)} at ${job.next.toISOString()}`;
+        throw fault(
+          "BAD_REQUEST",
+          `Nothing was changed: ${name} has been set anew, to run ${now}. Close this, and press Refresh.`,
+        );
+      }
+      return scheduler[change](name);
+    });
   }
 
   /** It is no ordinary call, which would bring a sender that was destroyed back with its defaults. */
@@ -252,6 +323,16 @@ export class Inspector implements Serving<Inspection> {
   #call<T>(work: () => T): Promise<T> {
     return this.#core.calls.run({ origin: "outside", admission: "in order", work }) as Promise<T>;
   }
+}
+
+function textOf(value: unknown): string {
+  return JSON.stringify(JSON.parse(stringify(value)), null, 2);
+}
+
+/** A job that repeats, or is being tried again, is the same job at its next time. */
+function stampOfJob({ method, args, when, next, failures }: Job): string {
+  const isMoving = "every" in when || "cron" in when || failures > 0;
+  return stampOf([method, args, when, isMoving || next]);
 }
 
 function callText(method: string, args: unknown[]): string {
@@ -275,14 +356,4 @@ function sliced<T, Row>(all: T[], after: string, rowOf: (item: T) => Row): Page<
     rows: all.slice(Number(after), end).map(rowOf),
     next: all.length > end ? `${end}` : undefined,
   };
-}
-
-/** As SQL would spell it. */
-function shown(cell: Cell): string {
-  if (typeof cell === "string") return `'${shortened(cell, CELL)}'`;
-  if (typeof cell !== "object" || cell === null) return `${cell ?? "NULL"}`;
-  const [[tag, text]] = Object.entries(cell) as [[string, string]];
-  if (tag === "$BigInt") return text;
-  if (tag === "$real") return /^-?\d+$/.test(text) ? `${text}.0` : text;
-  return `x'${shortened(Uint8Array.fromBase64(text.slice(0, CELL)).toHex(), 64)}'`;
 }

@@ -1,9 +1,10 @@
-import { fault } from "../../error.js";
+import { fault, type HyperError } from "../../error.js";
 import { KIND } from "../../object/extension/rows.js";
-import { ARRAY, type Kind, kindNamed, type Piece } from "../../values/kinds.js";
+import { ARRAY, isObject, type Kind, kindNamed, type Piece } from "../../values/kinds.js";
 import { type Child, PAGE_ROWS, type Page, type Paging } from "../api.js";
 import { kindOfStored } from "../format/notation.js";
 import { Paged, type Rows } from "./rows.js";
+import { stampOfStored } from "./stamp.js";
 import { firstItem, isKeyed, keyLabel, SHORT, shortened, summaryOf } from "./summary.js";
 
 const LINE_BYTES = 32;
@@ -17,22 +18,44 @@ class Stretch {
   }
 }
 
-type Labelled = [label: string, value: unknown];
+/** A child is known by its key. In a list, where its place shifts, it is known by its contents. */
+type Labelled = [label: string, value: unknown, identity?: unknown];
 
-/** The value that a path of children's indexes leads to. */
-export async function follow(rows: Rows, root: unknown, path: readonly number[]): Promise<unknown> {
+function gone(): HyperError {
+  return fault("NOT_FOUND", "That value has changed, or is no longer there. Press Refresh.");
+}
+
+/** The value that a path of children's indexes leads to. A step with a stamp follows a child that moved. */
+export async function follow(
+  rows: Rows,
+  root: unknown,
+  path: readonly number[],
+  stamps: readonly string[] = [],
+): Promise<unknown> {
   let value = root;
-  for (const step of path) {
-    let [left, found]: [number, Labelled | undefined] = [step, undefined];
-    for await (const some of childrenOf(rows, value)) {
-      found = some[left];
-      left -= some.length;
-      if (found) break;
-    }
-    if (!found) throw fault("NOT_FOUND", "That value is no longer there. Open the object again.");
+  for (const [depth, index] of path.entries()) {
+    const stamp = stamps[depth];
+    const fits = async ([, , identity]: Labelled): Promise<boolean> =>
+      !stamp || stamp === (await stampOfStored(rows, identity));
+    let found = await findChild(rows, value, (child, at) => at === index && fits(child));
+    if (stamp) found ??= await findChild(rows, value, fits);
+    if (!found) throw gone();
     [, value] = found;
   }
+  if (!isObject(value) && typeof value !== "string") throw gone();
   return value;
+}
+
+async function findChild(
+  rows: Rows,
+  parent: unknown,
+  test: (child: Labelled, index: number) => false | Promise<boolean>,
+): Promise<Labelled | undefined> {
+  let index = 0;
+  for await (const some of childrenOf(rows, parent)) {
+    for (const child of some) if (await test(child, index++)) return child;
+  }
+  return undefined;
 }
 
 /** One page of a value's children. A search finds an index, or the keys that contain it. */
@@ -45,7 +68,7 @@ export async function pageOf(rows: Rows, value: unknown, paging: Paging): Promis
   const page: Page<Child> = { rows: [], next: undefined };
   let count = 0;
   for await (const some of childrenOf(rows, value)) {
-    for (const [label, child] of some) {
+    for (const [label, child, identity] of some) {
       const index = count++;
       if (index < Number(after) || page.next || !isWanted(label)) continue;
       if (page.rows.length === PAGE_ROWS) page.next = `${index}`;
@@ -54,7 +77,8 @@ export async function pageOf(rows: Rows, value: unknown, paging: Paging): Promis
           child instanceof Stretch
             ? { type: "", text: child.text, opens: false }
             : summaryOf(child);
-        page.rows.push({ ...summary, label: shortened(label), index });
+        const stamp = summary.opens && { stamp: await stampOfStored(rows, identity) };
+        page.rows.push({ ...summary, label: shortened(label), index, ...stamp });
       }
     }
     if (page.next && !countsAll) break;
@@ -71,6 +95,7 @@ async function* childrenOf(rows: Rows, value: unknown): AsyncGenerator<Labelled[
   const isText = kind.name === "String" || kind.name === "BigInt";
   const parts =
     value instanceof Paged ? rows.parts(value) : [kindOfStored(value)?.items(value) ?? []];
+  const isList = ["Array", "SparseArray", "Set"].includes(kind.name);
   let at = 0;
   let key: unknown;
   for await (const part of parts) {
@@ -90,9 +115,10 @@ async function* childrenOf(rows: Rows, value: unknown): AsyncGenerator<Labelled[
         continue;
       }
       const place = at++ - firstItem(kind);
-      if (!isKeyed(kind)) children.push([kind.keeps?.[place] ?? `${place}`, item]);
+      if (!isKeyed(kind))
+        children.push([kind.keeps?.[place] ?? `${place}`, item, isList ? item : place]);
       else if (place % 2 === 0) key = item;
-      else if (place > 0) children.push([keyLabel(key), item]);
+      else if (place > 0) children.push([keyLabel(key), item, isList ? item : key]);
     }
     yield children;
   }

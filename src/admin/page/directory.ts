@@ -1,6 +1,6 @@
 import type { Listed, Page, Paging } from "../api.js";
-import { button, table } from "./dom.js";
-import { type Pager, pager } from "./pager.js";
+import { button, nameText, table } from "./dom.js";
+import { pager } from "./pager.js";
 import { answerOf, post } from "./server.js";
 
 /** Gives null for a namespace that has no directory. */
@@ -9,15 +9,16 @@ export function askDirectory(namespace: string, paging: Paging): Promise<Page<Li
 }
 
 /** The objects that a namespace's directory lists, each with its summary. */
-export function directory(namespace: string, pick: (object: Listed) => void): Pager {
+export function directory(namespace: string, pick: (object: Listed) => void): HTMLElement {
   return pager({
+    place: "directory",
     search: "Search by the start of a name",
     load: async (paging) =>
       (await askDirectory(namespace, paging)) ?? { rows: [], next: undefined },
     show: ({ rows }) =>
       table(
         ["object", "summary"],
-        rows.map((row) => [button(row.key, () => pick(row)), row.summary]),
+        rows.map((row) => [button(nameText(row.key), () => pick(row)), row.summary]),
       ),
   });
 }

@@ -1,17 +1,32 @@
-import type { FieldInfo, MessageInfo, Overview } from "../api.js";
-import { confirmThen } from "./dialog.js";
-import { button, bytesText, h, table, timeText } from "./dom.js";
+import type { FieldInfo, JobInfo, MessageInfo, Overview } from "../api.js";
+import { within } from "./address.js";
+import { act, confirmThen } from "./dialog.js";
+import { button, bytesText, durationText, h, nameText, problemOf, table, timeText } from "./dom.js";
+import { type Named, nearMatches } from "./near.js";
 import { pager } from "./pager.js";
 import { ask, type Target } from "./server.js";
+import { setField } from "./set-field.js";
+import { sqlTable } from "./table.js";
 import { download, upload } from "./transfer.js";
-import { children, folder, keyed, node } from "./tree.js";
+import { children, keyed, node } from "./tree.js";
 
 /** The page around an object's view. */
 export interface Frame {
   /** Shows the object afresh, with this news. */
   reload(news: string): void;
+  /** Opens another object of the namespace. */
+  pick(object: Named): void;
   tell(text: string): void;
   fail(error: unknown): void;
+}
+
+export function labelOf(target: Target): string {
+  return "name" in target ? nameText(target.name) : target.id;
+}
+
+/** An object gives `every: 90000`, in milliseconds. */
+function whenText(when: string): string {
+  return when.replace(/^(in|every): ([\d.]+)$/, (_, word, ms) => `${word} ${durationText(+ms)}`);
 }
 
 function section(title: string, ...inside: (Node | string)[]): HTMLElement {
@@ -30,18 +45,60 @@ export class ObjectView {
     this.#frame = frame;
   }
 
+  /** The class and the object, as the title and every dialog name them. */
+  get subject(): string {
+    return `${this.#overview.className} ${labelOf(this.#target)}`;
+  }
+
   render(): Node[] {
+    return [this.#head(), ...(this.#overview.isEmpty ? [this.#noData()] : this.#sections())];
+  }
+
+  #noData(): HTMLElement {
+    const target = this.#target;
+    const near = h("div", { className: "names" });
+    const offer = (matches: Named[]): void => {
+      const buttons = matches.map((one) => button(nameText(one.key), () => this.#frame.pick(one)));
+      if (buttons.length > 0) near.append("Did you mean", ...buttons);
+    };
+    if ("name" in target) {
+      nearMatches(target.namespace, target.name).then(offer, (error) =>
+        near.append(problemOf(error)),
+      );
+    }
+    const anyway = button("Show it anyway", () => notice.replaceWith(...this.#sections()));
+    const notice = section(
+      "No data",
+      h("p", {}, `The ${this.subject} holds no data, beyond any that waking it has stored.`),
+      near,
+      h("div", { className: "names" }, anyway),
+    );
+    return notice;
+  }
+
+  /** A button for an action, which gives its news if it was carried out. */
+  #action(text: string, label: string, run: () => Promise<string | false>): HTMLElement {
+    const action = async (): Promise<void> => {
+      const news = await run();
+      if (news) this.#frame.reload(news);
+    };
+    return button(text, () => act(this.subject, action), `${text} ${label}`);
+  }
+
+  #sections(): Node[] {
     const target = this.#target;
     const { tables, hasJobs, hasFailedJobs, hasMessages, isRoom } = this.#overview;
     const keys = keyed(
       target,
+      "key",
       (paging) => ask(target, "keys", paging),
       (key) => ({ key }),
     );
     return [
-      this.#head(),
       this.#fields(),
-      ...(tables.length > 0 ? [section("Tables", ...tables.map((one) => this.#table(one)))] : []),
+      ...(tables.length > 0
+        ? [section("Tables", ...tables.map((one) => sqlTable(target, one)))]
+        : []),
       ...(hasJobs ? [this.#jobs()] : []),
       ...(hasFailedJobs ? [this.#failedJobs()] : []),
       ...(hasMessages ? [this.#messages()] : []),
@@ -52,17 +109,20 @@ export class ObjectView {
 
   #head(): HTMLElement {
     const [target, frame] = [this.#target, this.#frame];
-    const { className, id, sqlite, migrated, alarm, problem } = this.#overview;
+    const { className, id, sqlite, migrated, alarm, problem, isEmpty } = this.#overview;
     const facts = [
       sqlite ? "SQLite" : "Key-value storage",
       migrated !== undefined && `migration ${migrated}`,
       alarm !== null && `alarm at ${timeText(alarm)}`,
     ];
     const picker = h("input", { type: "file", hidden: true });
-    picker.onchange = async () => {
+    const importFile = async (): Promise<void> => {
       const file = picker.files?.[0];
       if (file && (await upload(target, this.#overview, file)))
         frame.reload(`Imported ${file.name}.`);
+    };
+    picker.onchange = async () => {
+      await act(this.subject, importFile);
       picker.value = "";
     };
     return h(
@@ -71,16 +131,10 @@ export class ObjectView {
       h(
         "div",
         {},
-        h(
-          "h1",
-          { tabIndex: -1 },
-          className,
-          " ",
-          h("span", {}, "name" in target ? target.name : ""),
-        ),
+        h("h1", { tabIndex: -1 }, className, " ", h("span", {}, labelOf(target))),
         h("p", { className: "quiet" }, facts.filter(Boolean).join(" · ")),
-        h("code", { className: "quiet" }, id),
-        problem && h("p", { className: "problem" }, problem),
+        "name" in target && h("code", { className: "quiet" }, id),
+        !isEmpty && problem && h("p", { className: "problem" }, problem),
       ),
       button("Refresh", () => frame.reload("")),
       button("Export", () => download(target, frame.tell).catch(frame.fail)),
@@ -104,19 +158,21 @@ export class ObjectView {
     const target = this.#target;
     const { name: field, bytes, stored } = info;
     const isMap = info.type === "HyperMap";
+    const place = within("field", field);
     const inside = (): Node =>
       isMap
         ? keyed(
             target,
+            place,
             (paging) => ask(target, "entries", { ...paging, field }),
             (entry) => ({ field, entry }),
           )
-        : children(target, { field });
+        : children(target, place, { field });
     const max = this.#overview.fieldLimit;
     return h(
       "div",
       { className: "field" },
-      node(field, info, inside),
+      node(place, field, info, inside),
       h(
         "span",
         { className: "size quiet" },
@@ -130,59 +186,25 @@ export class ObjectView {
             ariaLabel: `${field} against the limit`,
           }),
       ),
-      !isMap && button("Set", () => this.#edit(field).catch(this.#frame.fail), `Set ${field}`),
-    );
-  }
-
-  async #edit(field: string): Promise<void> {
-    const target = this.#target;
-    const old = await ask(target, "fieldText", { field }).catch(() => null);
-    const placeholder =
-      "The value is too large to show, or cannot be read. Type the whole new one.";
-    const box = h("textarea", {
-      value: old ?? "",
-      placeholder,
-      rows: 12,
-      spellcheck: false,
-      ariaLabel: "New value",
-    });
-    const examples =
-      '{"$Date": "2030-01-31T09:00:00Z"}  {"$BigInt": "12"}  {"$Set": [1]}  {"$Map": [["a", 1]]}';
-    const isDone = await confirmThen({
-      title: `Replace ${field}?`,
-      body: [
-        box,
-        h("p", { className: "quiet" }, "Write JSON. For other types: ", h("code", {}, examples)),
-      ],
-      action: "Replace the value",
-      run: () => ask(target, "setField", { field, text: box.value }),
-    });
-    if (isDone) this.#frame.reload(`Set ${field}.`);
-  }
-
-  #table({ name, sql }: Overview["tables"][number]): HTMLElement {
-    return folder(
-      [h("b", {}, name), h("code", { className: "quiet", title: sql }, sql.replace(/\s+/g, " "))],
-      () =>
-        pager({
-          search: "Search by primary key",
-          load: (paging) => ask(this.#target, "rows", { ...paging, table: name }),
-          show: ({ columns, rows }) => table(columns, rows),
-        }),
+      !isMap &&
+        this.#action("Set", field, async () => (await setField(target, info)) && `Set ${field}.`),
     );
   }
 
   #jobs(): HTMLElement {
     const jobs = pager({
-      search: "Find a job by its name",
+      place: "jobs",
+      search: "Search by part of a name",
+      isAlwaysSearched: true,
       load: (paging) => ask(this.#target, "jobs", paging),
       show: ({ rows }) =>
         table(
           ["name", "runs", "when", "next run", "failures", "last error", ""],
-          rows.map(({ name, call, when, next, failures, lastError, isStalled }) => [
-            ...[name, call, when, isStalled ? "once its method is back" : timeText(next)],
-            ...[`${failures}`, lastError],
-            button("Cancel", () => this.#cancelJob(name), `Cancel ${name}`),
+          rows.map((job) => [
+            ...[nameText(job.name), job.call, whenText(job.when)],
+            job.isStalled ? "once its method is back" : timeText(job.next),
+            ...[`${job.failures}`, job.lastError],
+            this.#action("Cancel", job.name, () => this.#cancelJob(job)),
           ]),
         ),
     });
@@ -191,47 +213,59 @@ export class ObjectView {
 
   #failedJobs(): HTMLElement {
     const jobs = pager({
-      search: "Find a failed job by its name",
+      place: "failed",
+      search: "Search by part of a name",
+      isAlwaysSearched: true,
       load: (paging) => ask(this.#target, "jobs", { ...paging, failed: true }),
       show: ({ rows }) =>
         table(
           ["name", "runs", "gave up", "failures", "last error", "", ""],
-          rows.map(({ name, call, next, failures, lastError }) => [
-            ...[name, call, timeText(next), `${failures}`, lastError],
-            button("Retry", () => this.#retryJob(name), `Retry ${name}`),
-            button("Cancel", () => this.#cancelJob(name), `Cancel ${name}`),
+          rows.map((job) => [
+            ...[nameText(job.name), job.call, timeText(job.next), `${job.failures}`, job.lastError],
+            this.#action("Retry", job.name, () => this.#retryJob(job)),
+            this.#action("Cancel", job.name, () => this.#cancelJob(job)),
           ]),
         ),
     });
     return section("Failed jobs", jobs);
   }
 
-  async #cancelJob(name: string): Promise<void> {
+  async #cancelJob({ name, call, stamp }: JobInfo): Promise<string | false> {
+    let news = "";
     const isDone = await confirmThen({
-      title: `Cancel the job ${name}?`,
-      body: [h("p", {}, "It is deleted, and does not run unless the object sets it again.")],
+      title: `Cancel the job ${nameText(name)}?`,
+      body: [
+        h("p", {}, h("code", {}, call)),
+        h("p", {}, "It is deleted, and does not run unless the object sets it again."),
+      ],
       action: "Cancel the job",
-      run: () => ask(this.#target, "cancelJob", { name }),
-    });
-    if (isDone) this.#frame.reload(`Cancelled ${name}.`);
-  }
-
-  async #retryJob(name: string): Promise<void> {
-    let wasFailed = false;
-    const isDone = await confirmThen({
-      title: `Run the job ${name} again?`,
-      body: [h("p", {}, "It runs now, with all its tries.")],
-      action: "Run the job",
       run: async () => {
-        wasFailed = await ask(this.#target, "retryJob", { name });
+        news = (await ask(this.#target, "cancelJob", { name, stamp }))
+          ? `Cancelled ${name}.`
+          : `Nothing was cancelled: there was no job ${name} any more.`;
       },
     });
-    if (isDone)
-      this.#frame.reload(wasFailed ? `Set ${name} to run.` : `${name} is no longer a failed job.`);
+    return isDone && news;
+  }
+
+  async #retryJob({ name, call, stamp }: JobInfo): Promise<string | false> {
+    let news = "";
+    const isDone = await confirmThen({
+      title: `Run the job ${nameText(name)} again?`,
+      body: [h("p", {}, h("code", {}, call)), h("p", {}, "It runs now, with all its tries.")],
+      action: "Run the job",
+      run: async () => {
+        news = (await ask(this.#target, "retryJob", { name, stamp }))
+          ? `Set ${name} to run.`
+          : `Nothing was run: ${name} is no longer a failed job.`;
+      },
+    });
+    return isDone && news;
   }
 
   #messages(): HTMLElement {
     const messages = pager({
+      place: "messages",
       search: "Search by receiver or method",
       load: (paging) => ask(this.#target, "messages", paging),
       show: ({ rows }) =>
@@ -242,7 +276,7 @@ export class ObjectView {
             return [
               ...[receiver, call, timeText(sentAt), `${attempts}`, lastError],
               nextAttempt !== undefined && timeText(nextAttempt),
-              button("Drop", () => this.#drop(message), `Drop ${call} to ${receiver}`),
+              this.#action("Drop", `${call} to ${receiver}`, () => this.#drop(message)),
             ];
           }),
         ),
@@ -250,8 +284,8 @@ export class ObjectView {
     return section("Waiting messages", messages);
   }
 
-  async #drop({ id, receiver, call }: MessageInfo): Promise<void> {
-    let wasWaiting = false;
+  async #drop({ id, receiver, call }: MessageInfo): Promise<string | false> {
+    let news = "";
     const isDone = await confirmThen({
       title: `Drop the message to ${receiver}?`,
       body: [
@@ -264,19 +298,17 @@ export class ObjectView {
       ],
       action: "Drop the message",
       run: async () => {
-        wasWaiting = await ask(this.#target, "dropMessage", { id });
+        news = (await ask(this.#target, "dropMessage", { id }))
+          ? `Dropped the message to ${receiver}.`
+          : `Nothing was dropped: the message to ${receiver} had already gone.`;
       },
     });
-    if (!isDone) return;
-    this.#frame.reload(
-      wasWaiting
-        ? `Dropped the message to ${receiver}.`
-        : `Nothing was dropped: the message to ${receiver} had already gone.`,
-    );
+    return isDone && news;
   }
 
   #connections(): HTMLElement {
     const connections = pager({
+      place: "connections",
       search: "Search by id",
       load: (paging) => ask(this.#target, "connections", paging),
       show: ({ rows }) =>

@@ -7,6 +7,8 @@ const READ_BYTES = 1024 * 1024;
 export interface Selection {
   /** The key of the row before the first. */
   readonly after?: readonly Cell[] | undefined;
+  /** The key of the one row to read. */
+  readonly at?: readonly Cell[];
   /** A number to find in the first column of the key, or the start of its text. */
   readonly search?: string | undefined;
   readonly limit: number;
@@ -23,14 +25,15 @@ export interface Selected {
 type Condition = readonly [sql: string, ...values: unknown[]];
 
 /** Reads on from a key, since a cursor that stayed open between reads would lock the table. */
-export function select(exec: Exec, layout: Layout, { after, search, limit }: Selection): Selected {
+export function select(exec: Exec, layout: Layout, selection: Selection): Selected {
+  const { after, at, search, limit } = selection;
   const { columns, rowid, key } = layout;
   const names = rowid === undefined ? columns : [rowid, ...columns];
   const matching = search ? [searchFor(layout, search)] : [];
   const rows: Cell[][] = [];
   let bytes = 0;
   let hasMore = false;
-  for (const range of after ? rangesAfter(layout, after) : [[]]) {
+  for (const range of after ? rangesAfter(layout, after) : [at ? matchKey(layout, at) : []]) {
     if (hasMore) break;
     const found = read(exec, layout, names, [...range, ...matching], limit - rows.length + 1);
     for (const row of found) {
@@ -56,15 +59,18 @@ function searchFor({ searched }: Layout, search: string): Condition {
 }
 
 /** All rows after a key, in order. One comparison would not do for columns that run both ways. */
-function rangesAfter({ key }: Layout, after: readonly Cell[]): Condition[][] {
-  const rangeAt = (last: number): Condition[] =>
-    key.slice(0, last + 1).map(({ name, collation, desc }, at) => {
-      const [sql, value] = bindingOf(after[at]);
-      const operator = at < last ? "=" : desc ? "<" : ">";
-      // Without the plus, a cast would make the comparison take the column's text for numbers.
-      return [`${quoted(name)} ${operator} +${sql} collate ${quoted(collation)}`, value];
-    });
-  return key.map((_, at) => rangeAt(at)).reverse();
+function rangesAfter(layout: Layout, after: readonly Cell[]): Condition[][] {
+  return layout.key.map((_, last) => matchKey(layout, after.slice(0, last + 1), last)).reverse();
+}
+
+/** The rows whose key starts with these cells, but comes later in the column `later`. */
+function matchKey({ key }: Layout, cells: readonly Cell[], later?: number): Condition[] {
+  return key.slice(0, cells.length).map(({ name, collation, desc }, at) => {
+    const [sql, value] = bindingOf(cells[at]);
+    const operator = at !== later ? "=" : desc ? "<" : ">";
+    // Without the plus, a cast would make the comparison take the column's text for numbers.
+    return [`${quoted(name)} ${operator} +${sql} collate ${quoted(collation)}`, value];
+  });
 }
 
 function* read(
