@@ -204,6 +204,17 @@ describe.each(BACKENDS)("what was shown, on %s", (backend) => {
   });
 });
 
+it("knows a mistyped name for empty on a later wake too, after its migrations have run", async () => {
+  class Migrated extends Shop {
+    static migrations = [{ id: 1, description: "Add a log", sql: "create table log (line)" }];
+  }
+  const shop = spawn(Migrated);
+  const { ask } = inspect(shop);
+  await ask("overview");
+  await shop.evict();
+  expect(await ask("overview")).toMatchObject({ migrated: 1, isEmpty: true });
+});
+
 it("gives the whole of a blob, by a key of several columns", async () => {
   const shop = spawnOpen(Shop);
   await shop.call(({ storage: { sql } }) => {

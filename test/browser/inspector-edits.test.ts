@@ -122,7 +122,9 @@ it("says what failed when the server is down, and whether anything changed", asy
   expect(await problem(page)).toMatch(/answered 502\. The change may or may not/);
   await dispose();
   await press(page, "Cancel the job");
-  expect(await problem(page)).toMatch(/^Cancelling the job failed\. .* not answer.* may or may not/);
+  expect(await problem(page)).toMatch(
+    /^Cancelling the job failed\. .* not answer.* may or may not/,
+  );
   await page.keyboard.press("Escape");
   await page.getByRole("dialog").waitFor({ state: "detached" });
   await press(page, "Set count");

@@ -139,6 +139,9 @@ it("opens in the cart example with the publisher's token, and no other", async (
   });
   await open(page, "ann/bath");
   await (await unfold(page, "items")).getByRole("cell", { name: "'duck'" }).waitFor();
+  await open(page, "ann/baht");
+  await page.getByText("The Cart ann/baht holds no data").waitFor();
+  expect(await page.locator("main").textContent()).not.toContain("$init");
 });
 
 it("browses a directory, and drops a waiting message", async () => {

@@ -39,7 +39,8 @@ export async function open(page: Page, name) {
   await page.getByRole("heading", { level: 1, name }).waitFor();
 }
 
-export const press = (page: Page, name) => page.getByRole("button", { name, exact: true }).press("Enter");
+export const press = (page: Page, name) =>
+  page.getByRole("button", { name, exact: true }).press("Enter");
 export const news = (page: Page) => page.getByRole("status").textContent();
 
 export async function unfold(page: Page, label) {

@@ -32,6 +32,7 @@ import {
 import { stringify } from "../format/notation.js";
 import { parseTyped } from "../format/typed-value.js";
 import type { Input, Output, Serving } from "../protocol.js";
+import { hasTableRows } from "../sql/restore.js";
 import {
   contentsOf,
   type Exec,
@@ -40,7 +41,6 @@ import {
   type SchemaItem,
   schemaOf,
 } from "../sql/schema.js";
-import { hasTableRows } from "../sql/restore.js";
 import { Paged, Rows, StoredMap } from "./rows.js";
 import { stampOf } from "./stamp.js";
 import { CELL, preview, shortened, summaryOf } from "./summary.js";

@@ -173,7 +173,13 @@ form.onsubmit = async (event) => {
 };
 let typing: number | undefined;
 which.setAttribute("list", suggestions.id);
+/** The list shows how the open object was found, which says nothing of the next that is typed. */
+let chosenBy = by.value;
+by.onchange = () => {
+  chosenBy = by.value;
+};
 which.oninput = () => {
+  by.value = chosenBy;
   clearTimeout(typing);
   typing = setTimeout(() => suggest().catch(fail), 200);
 };

@@ -3,6 +3,7 @@ import { askDirectory } from "./directory.js";
 import { answerOf, post } from "./server.js";
 
 const MOST_MATCHES = 8;
+const DIRECTORY_PAGES = 4;
 
 export type Named = Pick<Listed, "key" | "by">;
 
@@ -14,19 +15,27 @@ export async function nearMatches(namespace: string, typed: string): Promise<Nam
   const starts = [typed.trim(), wanted].flatMap((name) =>
     [name.length, -1, -2, name.length / 2, 0].map((end) => name.slice(0, end).toWellFormed()),
   );
-  const lists = await Promise.all(
-    [...new Set(starts)].map(async (search): Promise<Named[]> => {
-      const names = await answerOf<string[]>(post("names", { namespace, search }));
-      const page = await askDirectory(namespace, { search });
-      return [...names.map((key): Named => ({ key, by: "name" })), ...(page?.rows ?? [])];
-    }),
-  );
+  const lists = await Promise.all([...new Set(starts)].map((start) => listed(namespace, start)));
   const most = Math.max(2, wanted.length / 4);
   return [...new Map(lists.flat().map((one) => [one.key, one])).values()]
     .map((one) => ({ ...one, edits: distance(wanted, plain(one.key)) }))
     .filter(({ key, edits }) => key !== typed && (edits <= most || plain(key).includes(wanted)))
     .sort((a, b) => a.edits - b.edits)
     .slice(0, MOST_MATCHES);
+}
+
+/** The first few hundred objects whose names start with `search`. */
+async function listed(namespace: string, search: string): Promise<Named[]> {
+  const names = await answerOf<string[]>(post("names", { namespace, search }));
+  const found = names.map((key): Named => ({ key, by: "name" }));
+  let after: string | undefined;
+  for (let left = DIRECTORY_PAGES; left > 0; left--) {
+    const page = await askDirectory(namespace, { search, after });
+    found.push(...(page?.rows ?? []));
+    after = page?.next;
+    if (after === undefined) break;
+  }
+  return found;
 }
 
 /** How many characters must be added, removed or replaced to turn one text into the other. */
