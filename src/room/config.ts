@@ -1,7 +1,7 @@
-import { checkInteger, fault } from "../error.js";
+import { fault } from "../error.js";
 import { type Extension, offerMethods } from "../object/extension.js";
 import { checkSchemas } from "../schemas/arguments.js";
-import { limitsOf } from "./options.js";
+import { checkLimits } from "./options.js";
 
 /** The names of a room's views. If none is a method, `options.views` is a key of the class's own. */
 export function viewsOf(core: Extension): string[] {
@@ -32,9 +32,7 @@ export function checkConfig(core: Extension): void {
   check("views", views, "a method", (name) => core.method(name));
   check("callable", options.callable, "a method to call", (name) => core.method(name));
   check("callable", options.callable, "allowed for a view", (name) => !views.includes(name));
-  for (const [limit, value] of Object.entries(limitsOf(options))) {
-    checkInteger(`${label}.${limit}`, value, 1);
-  }
+  checkLimits(options, label);
   checkSchemas(core);
   offerMethods(core.object, (name) => options.callable.includes(name));
 }

@@ -1,3 +1,4 @@
+import { checkInteger } from "../error.js";
 import type { HyperOptions, RoomLimits } from "../object/extension.js";
 
 /** The `static options` of a room that is meant for extending. */
@@ -25,10 +26,22 @@ export const ROOM_LIMITS = Object.freeze({
 
 type Limits = Required<RoomLimits>;
 
+/** The platform closes a socket that sends more. A client that knows the limit fails one call instead. */
+const PLATFORM_MESSAGE_BYTES = 32 * 1024 * 1024;
+
 export function limitsOf(options: RoomOptions): Limits {
   const {
     messageBytes = ROOM_LIMITS.messageBytes,
     messagesPerSecond = ROOM_LIMITS.messagesPerSecond,
   } = options;
-  return { messageBytes, messagesPerSecond };
+  return { messageBytes: Math.min(messageBytes, PLATFORM_MESSAGE_BYTES), messagesPerSecond };
+}
+
+export function checkLimits(options: RoomOptions, label: string): void {
+  for (const name of ["messageBytes", "messagesPerSecond"] as const) {
+    if (options[name] !== undefined) checkInteger(`${label}.${name}`, options[name], 1);
+  }
+  if ((options.messageBytes ?? 0) > PLATFORM_MESSAGE_BYTES) {
+    console.warn(`${label}.messageBytes is above the platform's 32 MiB, which applies instead.`);
+  }
 }

@@ -1,22 +1,16 @@
-import { checkInteger, fault, messageOf } from "../error.js";
+import { fault, messageOf } from "../error.js";
 import { type CallPlan, type Extension, whenDone } from "../object/extension.js";
 import { Agenda } from "./agenda.js";
 import { JOB_LIMITS } from "./limits.js";
+import { log, type Settings } from "./options.js";
 import { argumentsOf, type Entry, type Timetable, toJob } from "./timetable.js";
-import type { Job, SchedulerOptions } from "./types.js";
 import { nextTime, repeatAlike } from "./when.js";
 
 /**
- * One alarm starts this many jobs, for this long. The rest get the next, with fresh platform limits.
+ * One alarm starts jobs for this long. The rest get the next, with fresh platform limits.
  * An event has 30 s of CPU, and the last job to start needs its share of that.
  */
-const JOBS_PER_ALARM = 100;
 const MS_PER_ALARM = 5000;
-
-function log({ name, failures, status }: Job, error: unknown): void {
-  const what = status === "stalled" ? "cannot run" : `failed on try ${failures}`;
-  console.error(`The job ${JSON.stringify(name)} ${what}:`, error);
-}
 
 const textOf = (error: unknown): string => messageOf(error).slice(0, JOB_LIMITS.errorLength);
 
@@ -28,70 +22,16 @@ export class Runner {
   readonly agenda: Agenda;
   readonly #owner: Extension;
   readonly #timetable: Timetable;
-  readonly #retries: number;
-  readonly #backoffMs: number;
-  readonly #onFailure: (job: Job, error: unknown) => unknown;
-  readonly #atomic: readonly string[];
-  readonly #concurrent: readonly string[];
-  readonly #concurrency: number;
-  readonly #keepFailed: boolean;
+  readonly #settings: Settings;
   readonly #updateAlarm: () => void;
   #running = false;
 
-  constructor(
-    owner: Extension,
-    timetable: Timetable,
-    options: SchedulerOptions,
-    updateAlarm: () => void,
-  ) {
-    const { retries = 5, backoffMs = 2000, onFailure = log, atomic = [] } = options;
-    const { concurrent = [], concurrency = 4, keepFailed = false } = options;
-    this.agenda = new Agenda(owner, timetable, concurrency);
+  constructor(owner: Extension, timetable: Timetable, settings: Settings, updateAlarm: () => void) {
+    this.agenda = new Agenda(owner, timetable, settings.concurrency);
     this.#owner = owner;
     this.#timetable = timetable;
-    this.#retries = retries;
-    this.#backoffMs = backoffMs;
-    this.#onFailure = onFailure;
-    this.#atomic = atomic;
-    this.#concurrent = concurrent;
-    this.#concurrency = concurrency;
-    this.#keepFailed = keepFailed;
+    this.#settings = settings;
     this.#updateAlarm = updateAlarm;
-  }
-
-  checkOptions(): void {
-    if (this.#retries !== Infinity) checkInteger("The Scheduler's retries", this.#retries, 0);
-    checkInteger("The Scheduler's concurrency", this.#concurrency, 1, JOBS_PER_ALARM);
-    if (typeof this.#keepFailed !== "boolean") {
-      throw fault("BAD_CONFIG", "The Scheduler's keepFailed must be true or false.");
-    }
-    checkInteger("The Scheduler's backoffMs", this.#backoffMs, 1, JOB_LIMITS.maxBackoffMs);
-    if (typeof this.#onFailure !== "function") {
-      throw fault("BAD_CONFIG", "The Scheduler's onFailure must be a function.");
-    }
-    if (!Array.isArray(this.#atomic)) {
-      throw fault("BAD_CONFIG", "The Scheduler's atomic must be an array of methods' names.");
-    }
-    for (const name of this.#atomic) {
-      this.#owner.rows.requireSqlite("An atomic job");
-      const deletes = name === "destroy" || name === "reset";
-      if (typeof name === "string" && !deletes && this.#owner.method(name)) continue;
-      const problem = deletes
-        ? "cannot run in a transaction"
-        : "is not a method that a job can run";
-      throw fault("BAD_CONFIG", `The Scheduler's atomic lists "${name}", which ${problem}.`);
-    }
-    if (!Array.isArray(this.#concurrent)) {
-      throw fault("BAD_CONFIG", "The Scheduler's concurrent must be an array of methods' names.");
-    }
-    for (const name of this.#concurrent) {
-      const isAtomic = this.#atomic.includes(name);
-      if (typeof name === "string" && !isAtomic && this.#owner.method(name)) continue;
-      const problem = isAtomic
-        ? "is atomic too, and nothing runs beside a transaction"
-        : "is not a method that a job can run";
-      throw fault("BAD_CONFIG", `The Scheduler's concurrent lists "${name}", which ${problem}.`);
-    }
   }
 
   /** `afterCrash`: the last alarm never ended, and one of these jobs may be why. */
@@ -102,7 +42,7 @@ export class Runner {
     try {
       this.agenda.checkRuns();
       const deadline = Date.now() + MS_PER_ALARM;
-      for (let left = JOBS_PER_ALARM; left > 0 && Date.now() < deadline; left--) {
+      for (let left = this.#settings.batchSize; left > 0 && Date.now() < deadline; left--) {
         const job = this.agenda.first();
         if (!job || job.at > Date.now()) return;
         // The job before may have left a transaction open.
@@ -118,13 +58,13 @@ export class Runner {
   async #take(job: Entry, afterCrash: boolean): Promise<void> {
     const { calls, rows } = this.#owner;
     if (!calls.read(() => this.#owner.method(job.method))) return await this.#stall(job);
-    if (job.failures > this.#retries) {
+    if (job.failures > this.#settings.retries) {
       const message = "The object was reset or ran out of time or memory while this job ran.";
       const error = fault("PLATFORM", message);
       calls.report(error, job.method, "job");
       return await this.#giveUp(job, error, this.#follow(job));
     }
-    if (this.#concurrent.includes(job.method)) return await this.#startBeside(job);
+    if (this.#settings.concurrent.includes(job.method)) return await this.#startBeside(job);
     // A job that takes the object down cannot count its own failure, so count it beforehand.
     const mayCrash = afterCrash || job.shelf === "running";
     const current = await this.#prepare(
@@ -188,13 +128,13 @@ export class Runner {
             // A commit that failed meanwhile took this job's changes with it.
             if (!call.failure) this.#finish(current());
           });
-        if (this.#atomic.includes(job.method)) return owner.calls.transaction(work);
+        if (this.#settings.atomic.includes(job.method)) return owner.calls.transaction(work);
         return owner.calls.atomically(job.method, work);
       });
     } catch (error) {
       owner.calls.report(error, job.method, "job");
       const failed = { ...job, failures: job.failures + 1 };
-      if (failed.failures > this.#retries || !current()) {
+      if (failed.failures > this.#settings.retries || !current()) {
         return await this.#giveUp(failed, error, current);
       }
       await this.#record(() => {
@@ -229,11 +169,12 @@ export class Runner {
     });
   }
 
-  /** Ends this run: a job that repeats moves on to its next time, and any other is deleted. */
+  /** Ends this run. A job gives way to its successor, or moves on to its next time, or is deleted. */
   #finish(job: Entry | undefined): void {
     if (!job) return;
     const due = nextTime(job.when, job.due);
-    if (due === undefined) this.#timetable.delete(job.name);
+    if (job.successor) this.#timetable.put({ ...job.successor, shelf: "time" });
+    else if (due === undefined) this.#timetable.delete(job.name);
     else {
       const fresh = { due, at: Math.ceil(due), failures: 0, lastError: undefined };
       this.#timetable.put({ ...job, ...fresh, shelf: "time" });
@@ -241,7 +182,7 @@ export class Runner {
   }
 
   #postponed(job: Entry, failures: number): Entry {
-    const wait = Math.min(this.#backoffMs * 2 ** (failures - 1), JOB_LIMITS.maxBackoffMs);
+    const wait = Math.min(this.#settings.backoffMs * 2 ** (failures - 1), JOB_LIMITS.maxBackoffMs);
     return { ...job, shelf: "time", at: Date.now() + wait, failures };
   }
 
@@ -264,7 +205,8 @@ export class Runner {
     await this.#tell(failed, error);
     await this.#record(() => {
       const now = current();
-      if (now && this.#keepFailed && nextTime(now.when, now.due) === undefined) {
+      const isLast = now && !now.successor && nextTime(now.when, now.due) === undefined;
+      if (isLast && this.#settings.keepFailed) {
         this.#timetable.put({ ...failed, shelf: "failed", at: Date.now() });
       } else this.#finish(now);
     });
@@ -273,7 +215,7 @@ export class Runner {
   /** The job stays as it is until the hook has ended, so that a crash cannot lose the report. */
   async #tell(job: Entry, error: unknown): Promise<void> {
     try {
-      await this.#record(() => this.#onFailure(toJob(job), error));
+      await this.#record(() => this.#settings.onFailure(toJob(job), error));
     } catch (hookError) {
       log(toJob(job), error);
       this.#owner.calls.report(hookError, "onFailure", "job");

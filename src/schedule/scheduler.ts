@@ -8,11 +8,12 @@ import {
   type MethodName,
   type Mirror,
 } from "../object/extension.js";
-import { copy } from "../values/kinds.js";
+import { copy, equalsCopy } from "../values/kinds.js";
 import { pack } from "../values/pack.js";
 import { isEqual, type Snapshot, snapshotOf } from "../values/snapshot.js";
 import { explain } from "../values/storable.js";
 import { JOB_LIMITS } from "./limits.js";
+import { checkSettings, settingsOf } from "./options.js";
 import { Runner } from "./runner.js";
 import { type Entry, type JobRecord, Timetable, toJob } from "./timetable.js";
 import type { ArgumentsOf, Job, SchedulerOptions, When } from "./types.js";
@@ -44,7 +45,8 @@ export class Scheduler<Owner extends object = object> {
       throw fault("BAD_CONFIG", "Write new Scheduler(this), in a class that extends HyperDurable.");
     }
     const timetable = new Timetable(extension);
-    const runner = new Runner(extension, timetable, options, () => alarm.update());
+    const settings = settingsOf(options);
+    const runner = new Runner(extension, timetable, settings, () => alarm.update());
     const alarm: Alarm = shareAlarm(extension, {
       field: JOBS,
       needsStart: true,
@@ -62,14 +64,15 @@ export class Scheduler<Owner extends object = object> {
         if (alarm.users.filter(({ field }) => field === JOBS).length > 1) {
           throw fault("BAD_CONFIG", `${extension.className} has two Schedulers. Keep one of them.`);
         }
-        runner.checkOptions();
+        checkSettings(settings, extension);
       },
     });
   }
 
   /**
    * Runs `method` with a copy of `args`, in place of any job of this name. A job whose `every` or
-   * `cron` has not changed keeps its next time, so it is safe to set in `onStart`.
+   * `cron` has not changed keeps its next time, and start-up replaces no job that is due, so it is
+   * safe to call in `onStart`.
    */
   set<T, Name extends MethodName<T>>(
     this: { readonly [OWNER]: Mirror<T> },
@@ -99,8 +102,29 @@ export class Scheduler<Owner extends object = object> {
     const { value, tag } = pack(args);
     const job = { name, when, method, args: value, due, at, failures, ...(tag && { tag }) };
     const snapshot = checkStorable(job);
+    if (old && !kept && this.#mustRunFirst(old)) {
+      this.#setAfter(old, job);
+      return;
+    }
     if (kept?.shelf === shelf && isEqual([bare(kept)], snapshot)) return;
     this.#timetable.put({ ...copy(job), shelf, ...(failures > 0 && { lastError }) });
+  }
+
+  /** The alarm may be what woke the object, and `onStart` would then move its job on for ever. */
+  #mustRunFirst({ due, shelf, method }: Entry): boolean {
+    const { calls } = this.#extension;
+    const isDue = calls.isStarting() && due <= Date.now() && shelf !== "failed";
+    return isDue && this.#extension.method(method) !== undefined;
+  }
+
+  /** Sets `job` for when `due` has run. If they are one job, that run is enough. */
+  #setAfter({ successor, ...due }: Entry, job: JobRecord): void {
+    const gist = ({ when, method, args, tag }: JobRecord): unknown => [when, method, args, tag];
+    if (!equalsCopy(gist(due), gist(job))) {
+      const both = { ...due, successor: copy(job) };
+      checkStorable(both);
+      this.#timetable.put(both);
+    } else if (successor) this.#timetable.put(due);
   }
 
   /** Returns whether there was such a job. One that is running goes on, and is not run again. */

@@ -38,6 +38,8 @@ export interface JobRecord {
   readonly at: number;
   readonly failures: number;
   readonly lastError?: string | undefined;
+  /** What start-up set under this name while this run was due. It takes over when the run ends. */
+  readonly successor?: JobRecord;
 }
 
 /** A record, with the shelf that its key names. */
@@ -123,7 +125,7 @@ export class Timetable {
       key = `${job.shelf}:${digits(job.at)}:${digits(this.#serial)}`;
     } while (rows.has(key));
     this.delete(job.name);
-    if (job.tag) this.#owner.rows.raiseFormat();
+    if (job.tag || job.successor?.tag) this.#owner.rows.raiseFormat();
     rows.set(BY_NAME + job.name, key);
     rows.set(key, toRecord(job));
     this.#isUsed[job.shelf] = true;

@@ -56,6 +56,8 @@ export interface SchedulerOptions<Name = string> {
   readonly concurrent?: Names<Name & string>;
   /** How many of those run at a time. 4 unless given. */
   readonly concurrency?: number;
+  /** How many jobs one alarm starts. They share that event's platform limits. 100 unless given. */
+  readonly batchSize?: number;
   /** Keeps a job that has given up, for `list({ failed: true })` and `retry`, unless it repeats. */
   readonly keepFailed?: boolean;
   /**

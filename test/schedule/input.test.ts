@@ -123,6 +123,7 @@ describe("new Scheduler", () => {
     ["in a class field", Late],
     ["retries must be", agenda({ retries: -1 })],
     ["backoffMs must be", agenda({ backoffMs: 0 })],
+    ["batchSize must be", agenda({ batchSize: 0 })],
     ["onFailure must be", agenda({ onFailure: "report" })],
   ])("says: %s", async (text, Class) => {
     const { code, message } = await failure(spawn(Class).stub.toObject());
