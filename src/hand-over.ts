@@ -2,6 +2,8 @@
 export interface HandOver {
   /** The start of the path that picked the room. */
   base: string;
+  /** The room's name, which an object that was woken by id does not know, and the id that it gave. */
+  room?: { name: string; id: string };
   /** The connection's first state, as the JSON of its wire form. */
   state?: string | undefined;
 }

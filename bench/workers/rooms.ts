@@ -94,7 +94,32 @@ export class Lounge extends HyperRoom {
   }
 }
 
-const ROOMS = Object.entries({ Room, Ledger, Registry, PlainTable, Table, Lounge });
+export class SharedList extends HyperRoom {
+  static options = { views: ["online"] } as const;
+
+  online(): string[] {
+    return this.getConnections().map(({ id }) => id);
+  }
+}
+
+export class OwnList extends HyperRoom {
+  static options = { views: ["online"] } as const;
+
+  online(_connection: Connection): string[] {
+    return this.getConnections().map(({ id }) => id);
+  }
+}
+
+const ROOMS = Object.entries({
+  Room,
+  Ledger,
+  Registry,
+  PlainTable,
+  Table,
+  Lounge,
+  SharedList,
+  OwnList,
+});
 
 const orders = driver({
   Party: (env, name) => env.Party.getByName(name),

@@ -30,7 +30,7 @@ export interface Plugin {
    */
   derive?(): boolean;
   /** `destroy` or `reset` is about to empty storage. The result is called in that same write. */
-  clearing?(withDefaults: boolean): () => void;
+  clearing?(withDefaults: boolean): (() => void) | undefined;
   /** `destroy` or `reset` has emptied storage and the alarm. */
   cleared?(): void;
   /** It keeps the platform's alarm. The user's storage calls go to `own`, or with none are refused. */

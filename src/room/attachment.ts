@@ -28,6 +28,8 @@ export interface Attachment {
   readonly key?: string | undefined;
   /** The request of the auto-response that a live client was last told of. */
   readonly beat?: string;
+  /** How often a live client has promised to send that request. 0 or absent for no promise. */
+  readonly beatMs?: number;
   /** Set once a live client has been let in: the shape of the state that it was given. */
   readonly shape?: string;
   /** The room has closed it. `readyState` cannot tell that from a close by the client. */

@@ -1,6 +1,6 @@
 import { fault, publicIssuesOf, publicMessageOf, toHyperError } from "../error.js";
 import { encode, encodeOr, type Wire } from "../live/codec.js";
-import { type CallFlags, MARK, RECEIPT_MS } from "../live/frames.js";
+import { type ClientFrame, MARK, RECEIPT_MS } from "../live/frames.js";
 import { PREFIX } from "../object/extension/rows.js";
 import { type Extension, Generated, isAsyncGenerator, whenDone } from "../object/extension.js";
 import { toWire } from "../protocol.js";
@@ -8,18 +8,28 @@ import { checkArguments } from "../schemas/arguments.js";
 import { unsendableResult } from "../values/sendable.js";
 import { attachmentOf } from "./attachment.js";
 import { asCaller, callContext } from "./caller.js";
-import { type Connection, isOpen } from "./connection.js";
+import type { Connection } from "./connection.js";
 import type { RoomHooks } from "./hooks.js";
 import { decodeArguments } from "./inbound.js";
 import { ItemStream } from "./item-stream.js";
 import { ROOM_LIMITS } from "./options.js";
+import type { Order } from "./order.js";
 import { sendAll, sendFrame } from "./sending.js";
+
+type CallFrame = Extract<ClientFrame, ["call", ...unknown[]]>;
 
 /** What one client has under way. */
 interface Work {
-  /** Calls that have had no reply yet. */
+  /** Calls that have yet to have their reply, or their generator's last item. */
   unanswered: number;
   readonly streams: Map<number, ItemStream>;
+}
+
+export interface ClientCallsHost {
+  /** While patches are held back, resolves when they have left. A reply must follow its patch. */
+  published(): Promise<void> | undefined;
+  replied(connection: Connection): void;
+  isGone(connection: Connection): boolean;
 }
 
 /** Runs the calls of live clients, and replies to them. */
@@ -27,13 +37,15 @@ export class ClientCalls {
   readonly #context = callContext();
   readonly #core: Extension;
   readonly #room: RoomHooks;
-  readonly #replied: (connection: Connection) => void;
+  readonly #host: ClientCallsHost;
   readonly #work = new WeakMap<Connection, Work>();
+  /** The receipts of the calls that are under way. */
+  readonly #running = new Set<string>();
 
-  constructor(core: Extension, room: RoomHooks, replied: (connection: Connection) => void) {
+  constructor(core: Extension, room: RoomHooks, host: ClientCallsHost) {
     this.#core = core;
     this.#room = room;
-    this.#replied = replied;
+    this.#host = host;
   }
 
   get caller(): Connection | undefined {
@@ -51,51 +63,61 @@ export class ClientCalls {
   }
 
   /** Resolves when the call has ended, or its generator has. Until then the room stays awake. */
-  async run(
-    connection: Connection,
-    id: number,
-    method: string,
-    args: Wire,
-    { once, watched }: CallFlags = {},
-  ): Promise<void> {
+  async run(connection: Connection, frame: CallFrame, order: Order): Promise<void> {
+    const [, id, method] = frame;
     const work = this.#workOf(connection);
-    const { key } = attachmentOf(connection);
-    let items: Generated | undefined;
     work.unanswered++;
     try {
-      // A name that is refused anyway must not cost a receipt.
-      const hasReceipt = once && key && this.#core.options().callable.includes(method);
-      const result = await this.#core.calls.run({
-        origin: "outside",
-        admission: "in order",
-        handsOut: true,
-        receipt: hasReceipt
-          ? {
-              key: `${PREFIX}client:${key}:${id}`,
-              list: "client",
-              step: ["call", method, []],
-              publicForMs: RECEIPT_MS,
-            }
-          : undefined,
-        work: () => {
-          if (watched) sendFrame(connection, ["started", id]);
-          return this.#call(connection, method, args);
-        },
-      });
-      // This follows the commit, so it leaves after the patch, and once both are durable.
-      if (result instanceof Generated) items = result;
-      else sendAll([connection], `${MARK}["result",${id},${result}]`);
+      const result = await order.run(connection, (started) =>
+        this.#enter(connection, frame, started),
+      );
+      if (result instanceof Generated) await this.#stream(connection, id, method, result);
+      else {
+        // This follows the commit, so it leaves after the patch, and once both are durable.
+        await this.#host.published();
+        sendAll([connection], `${MARK}["result",${id},${result}]`);
+      }
     } catch (error) {
+      await this.#host.published();
       this.fail(connection, id, method, error);
     }
     work.unanswered--;
-    const streaming = items && this.#stream(connection, id, method, items);
-    this.#replied(connection);
-    await streaming;
+    this.#host.replied(connection);
+  }
+
+  async #enter(
+    connection: Connection,
+    [, id, method, args, { once, watched } = {}]: CallFrame,
+    started: () => void,
+  ): Promise<unknown> {
+    const { key } = attachmentOf(connection);
+    // A name that is refused anyway must not cost a receipt.
+    const hasReceipt = once && key && this.#core.options().callable.includes(method);
+    const receiptKey = `${PREFIX}client:${key}:${id}`;
+    // A call that is sent again waits for the end of its first run, which has started.
+    if (this.#running.has(receiptKey)) started();
+    if (hasReceipt) this.#running.add(receiptKey);
+    try {
+      return await this.#core.calls.run({
+        origin: "outside",
+        admission: "in order",
+        renews: true,
+        handsOut: true,
+        receipt: hasReceipt
+          ? { key: receiptKey, list: "client", step: ["call", method, []], publicForMs: RECEIPT_MS }
+          : undefined,
+        work: () => {
+          if (watched) sendFrame(connection, ["started", id]);
+          return this.#call(connection, method, args, started);
+        },
+      });
+    } finally {
+      this.#running.delete(receiptKey);
+    }
   }
 
   /** Gives the JSON of the method's result, or its generator. */
-  #call(connection: Connection, method: string, wire: Wire): unknown {
+  #call(connection: Connection, method: string, wire: Wire, started: () => void): unknown {
     const core = this.#core;
     if (!core.options().callable.includes(method)) {
       throw fault("FORBIDDEN", `A client cannot call ${method}: it is not in options.callable.`);
@@ -105,12 +127,14 @@ export class ClientCalls {
       isAsyncGenerator(result) && attachmentOf(connection).key
         ? result
         : JSON.stringify(encodeOr(unsendableResult, `${method}()`, result));
-    const perform = (args: unknown[]): unknown =>
-      core.calls.atomically(method, () =>
+    const perform = (args: unknown[]): unknown => {
+      started();
+      return core.calls.atomically(method, () =>
         asCaller(this.#context, connection, () =>
           whenDone(core.calls.perform(["call", method, args]), finish),
         ),
       );
+    };
     return whenDone(this.#room.onCall(connection, method, given), (verdict) => {
       if (verdict === false) throw fault("FORBIDDEN", `The room refused this call of ${method}.`);
       return whenDone(checkArguments(core, method, given), perform);
@@ -124,7 +148,7 @@ export class ClientCalls {
     items: Generated,
   ): Promise<void> {
     const { streams } = this.#workOf(connection);
-    const stream = new ItemStream();
+    const stream = new ItemStream(this.#host.published);
     items.around = <T>(step: () => T): T => asCaller(this.#context, connection, step) as T;
     try {
       if (streams.size >= ROOM_LIMITS.streams || streams.has(id)) {
@@ -132,14 +156,14 @@ export class ClientCalls {
         throw fault("TOO_LARGE", `A client may have ${ROOM_LIMITS.streams} generators open.`);
       }
       streams.set(id, stream);
-      if (!isOpen(connection)) stream.stop();
+      if (this.#host.isGone(connection)) stream.stop();
+      await this.#host.published();
       sendFrame(connection, ["stream", id]);
-      await stream.run(connection, id, method, items).finally(() => {
-        if (streams.get(id) === stream) streams.delete(id);
-      });
+      await stream.run(connection, id, method, items);
+      await this.#host.published();
       sendFrame(connection, ["end", id]);
-    } catch (error) {
-      this.fail(connection, id, method, error);
+    } finally {
+      if (streams.get(id) === stream) streams.delete(id);
     }
   }
 

@@ -5,6 +5,7 @@ import { sendFrame } from "./sending.js";
 
 // Close codes.
 const NORMAL = 1000;
+export const GONE = 1001;
 export const MALFORMED = 1007;
 export const TOO_LARGE = 1009;
 const FAILED = 1011;

@@ -4,10 +4,11 @@ import { attachmentOf } from "./attachment.js";
 import { ClientCalls } from "./client-calls.js";
 import { closeNow, type Farewell, farewellFor, isAllowed } from "./closing.js";
 import { type Connection, connectionOf, isOpen, type Owner } from "./connection.js";
+import { Crowd } from "./crowd.js";
 import { Departures } from "./departures.js";
 import type { RoomHooks } from "./hooks.js";
+import { Silence } from "./silence.js";
 import { Sync, type SyncHost } from "./state/sync.js";
-import { MEMBERS } from "./state/view-runner.js";
 
 /** The platform's tag on each live client's socket. */
 export const LIVE_TAG: string = `${PREFIX}live`;
@@ -20,6 +21,8 @@ export interface ConnectionsHost extends Pick<SyncHost, "report"> {
 export class Connections implements Owner {
   readonly sync: Sync;
   readonly calls: ClientCalls;
+  readonly crowd: Crowd;
+  readonly silence: Silence;
   /** Those whose `onConnect` has not ended, which no view may show. */
   readonly arriving: Set<Connection> = new Set();
   readonly #core: Extension;
@@ -29,7 +32,13 @@ export class Connections implements Owner {
   constructor(core: Extension, room: RoomHooks, host: ConnectionsHost) {
     this.#core = core;
     this.#host = host;
-    this.calls = new ClientCalls(core, room, (connection) => this.#departures.replied(connection));
+    this.crowd = new Crowd(() => this.sync.viewers, core.changes.commitNow);
+    this.silence = new Silence(core.ctx, () => this.#open(LIVE_TAG));
+    this.calls = new ClientCalls(core, room, {
+      published: () => this.crowd.published,
+      replied: (connection) => this.#departures.replied(connection),
+      isGone: (connection) => !isOpen(connection) && !this.isClosing(connection),
+    });
     this.sync = new Sync(core, {
       sleepers: () => this.#open(LIVE_TAG).filter((client) => attachmentOf(client).shape),
       drop: (client, error) => this.closeAtOnce(client, farewellFor(error)),
@@ -38,6 +47,7 @@ export class Connections implements Owner {
     });
     this.#departures = new Departures(core, {
       isAwaitingReply: (connection) => this.calls.isAwaitingReply(connection),
+      isHeldBack: () => core.rows.inTransaction() || this.crowd.published !== undefined,
       closed: (connection) => this.#forget(connection),
     });
   }
@@ -60,9 +70,9 @@ export class Connections implements Owner {
   /** The open connections, or those of them with this tag. */
   list(tag?: string): Connection[] {
     const { runner } = this.sync;
-    runner.read(MEMBERS);
-    const open = this.#open(tag);
-    return runner.current === undefined ? open : open.filter((one) => !this.arriving.has(one));
+    const present = (): Connection[] => this.silence.without(this.#open(tag));
+    if (runner.current === undefined) return present();
+    return runner.readMembers(tag, () => present().filter((one) => !this.arriving.has(one)));
   }
 
   /** The sockets to broadcast to. Some may have closed. */
@@ -74,6 +84,7 @@ export class Connections implements Owner {
 
   /** Memory equals storage. */
   settled(): void {
+    if (this.crowd.published) return;
     if (this.sync.publish() && this.#departures.any) this.#departures.published();
   }
 
@@ -119,6 +130,7 @@ export class Connections implements Owner {
 
   /** The socket has closed, or is about to. */
   left(connection: Connection): void {
+    this.crowd.moved();
     this.#forget(connection);
     this.sync.membersChanged();
   }

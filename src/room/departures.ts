@@ -15,6 +15,8 @@ interface Departure {
 
 export interface DepartureHost {
   isAwaitingReply(connection: Connection): boolean;
+  /** Whether patches and replies cannot leave yet, as in a transaction. */
+  isHeldBack(): boolean;
   closed(connection: Connection): void;
 }
 
@@ -39,8 +41,7 @@ export class Departures {
 
   add(connection: Connection, farewell: Farewell): void {
     const giveUp = (): void => {
-      // The patch and the replies cannot leave before a transaction ends.
-      if (this.#core.rows.inTransaction()) departure.timer = setTimeout(giveUp, GRACE_MS);
+      if (this.#host.isHeldBack()) departure.timer = setTimeout(giveUp, GRACE_MS);
       else this.finish(connection);
     };
     const departure = { farewell, timer: setTimeout(giveUp, GRACE_MS), isCurrent: false };

@@ -1,56 +1,81 @@
-import { fault, toHyperError } from "../error.js";
+import { fault, HyperError, toHyperError } from "../error.js";
 import { handedOver } from "../hand-over.js";
 import { decode } from "../live/codec.js";
-import { exceeds, ID_PARAM, KEY_PARAM, LIVE_PARAM, VERSION } from "../live/frames.js";
+import { BEAT_PARAM, exceeds, ID_PARAM, KEY_PARAM, LIVE_PARAM, VERSION } from "../live/frames.js";
 import { type Extension, isCommitFailure } from "../object/extension.js";
 import { type Attachment, attach, attachmentOf, markDismissed } from "./attachment.js";
 import { farewellFor } from "./closing.js";
 import { type Connection, isOpen } from "./connection.js";
 import { type Connections, LIVE_TAG } from "./connections.js";
 import { greet } from "./greeting.js";
-import { offeredProtocols, refusalOf, socketPair, upgraded } from "./handshake.js";
+import { offeredProtocols, refusalOf, refuseLive, socketPair, upgraded } from "./handshake.js";
 import type { RoomHooks } from "./hooks.js";
+import type { RoomName } from "./name.js";
 import { ROOM_LIMITS } from "./options.js";
+import type { Order } from "./order.js";
+
+const REPLACED = "The client has connected again.";
 
 export interface EntranceHost {
   readonly core: Extension;
   readonly room: RoomHooks;
   readonly connections: Connections;
-  enter(work: () => unknown): Promise<unknown>;
-  notify(connection: Connection, name: string, hook: () => unknown): Promise<void>;
+  readonly order: Order;
+  readonly name: RoomName;
+  enter(work: () => unknown, plan: { renews: true }): Promise<unknown>;
   report(connection: Connection, error: unknown, member: string): Promise<void>;
-  rememberName(): void;
+  giveUp(connection: Connection, reason: string): void;
 }
 
-/** Opens a connection, and takes it through the hooks that may refuse it. */
+/** Opens a connection, after all that its client's earlier ones have left to do. */
 export async function admit(host: EntranceHost, request: Request): Promise<Response> {
-  const { core, room, connections } = host;
+  const { connections } = host;
   const facts = factsOf(request);
   const [client, server] = socketPair();
   const connection = connections.of(server);
-  const context = { request };
   attach(server, facts);
-  if (facts.key) await replaceOld(host, facts);
+  if (facts.key) replaceOld(host, connection);
+  connections.arriving.add(connection);
+  return await host.order.run(connection, async () => {
+    if (!attachmentOf(connection).dismissed) {
+      return upgraded(client, await runHooks(host, connection, request));
+    }
+    // Its client tried again while it waited, so no hook hears of it.
+    connections.arriving.delete(connection);
+    markDismissed(connection, true);
+    return refuseLive(request, new HyperError(REPLACED));
+  });
+}
 
+/** Takes a connection through the hooks that may refuse it, and gives its subprotocol. */
+async function runHooks(
+  host: EntranceHost,
+  connection: Connection,
+  request: Request,
+): Promise<string | undefined> {
+  const { core, room, connections } = host;
+  const { live } = attachmentOf(connection);
+  const context = { request };
   let protocol: string | undefined;
   let accepted = false;
+  const hooks = async (): Promise<void> => {
+    protocol = await room.getProtocol(offeredProtocols(request), context);
+    const tags = checkTags(await room.getConnectionTags(connection, context));
+    attach(connection, { tags });
+    core.ctx.acceptWebSocket(connection, [...new Set(live ? [LIVE_TAG, ...tags] : tags)]);
+    accepted = true;
+    host.name.store();
+    const verdict = await room.onConnect(connection, context);
+    if (verdict === false || (verdict instanceof Response && verdict.status >= 300)) {
+      connections.closeAtOnce(connection, farewellFor(await refusalOf(verdict || undefined)));
+    }
+  };
   try {
-    connections.arriving.add(connection);
-    await host.enter(async () => {
-      protocol = await room.getProtocol(offeredProtocols(request), context);
-      const tags = checkTags(await room.getConnectionTags(connection, context));
-      attach(server, { tags });
-      core.ctx.acceptWebSocket(server, [...new Set(facts.live ? [LIVE_TAG, ...tags] : tags)]);
-      accepted = true;
-      host.rememberName();
-      const verdict = await room.onConnect(connection, context);
-      if (verdict === false || (verdict instanceof Response && verdict.status >= 300)) {
-        connections.closeAtOnce(connection, farewellFor(await refusalOf(verdict || undefined)));
-      }
-    });
+    connections.crowd.moved();
+    await host.enter(hooks, { renews: true });
     connections.arriving.delete(connection);
     // A client that `onConnect` turns away never sees the state.
-    if (isOpen(server)) welcome(host, connection);
+    if (isOpen(connection)) welcome(host, connection);
   } catch (error) {
     connections.arriving.delete(connection);
     // What failed may be another call's commit or transaction, which is no verdict on this client.
@@ -58,17 +83,22 @@ export async function admit(host: EntranceHost, request: Request): Promise<Respo
     const refusal = undone
       ? fault("ROLLED_BACK", "A commit failed while this client joined.", { status: 503 })
       : error;
-    if (!accepted) throw refusal;
+    if (!accepted) {
+      markDismissed(connection, true);
+      throw refusal;
+    }
     connections.closeAtOnce(connection, farewellFor(refusal));
     await host.report(connection, error, "onConnect");
   }
-  return upgraded(client, protocol);
+  return protocol;
 }
 
 function welcome({ core, connections }: EntranceHost, connection: Connection): void {
+  connections.crowd.moved();
   connections.sync.membersChanged();
   if (!attachmentOf(connection).live) return;
   greet(core, connection);
+  connections.silence.watch(connection);
   connections.sync.join(connection);
   core.changes.commitSoon();
 }
@@ -93,6 +123,7 @@ function factsOf(request: Request): Partial<Attachment> {
     id,
     live,
     key: key && /^[\w-]{16,64}$/.test(key) ? key : undefined,
+    beatMs: (key && Number(query.get(BEAT_PARAM))) || 0,
     uri: url.href,
     state: (state && decode(JSON.parse(state))) ?? null,
     since: Date.now(),
@@ -110,19 +141,16 @@ function checkTags(tags: unknown): string[] {
   );
 }
 
-/** A client that comes back has given up its old socket, which the room may think is open. */
-async function replaceOld(host: EntranceHost, { id, key }: Partial<Attachment>): Promise<void> {
-  const { core, room, connections } = host;
-  for (const socket of core.ctx.getWebSockets(LIVE_TAG)) {
-    const known = attachmentOf(socket);
-    if (known.key !== key || known.id !== id || known.ended) continue;
-    const old = connections.of(socket);
-    const reason = "The client has connected again.";
-    if (isOpen(old) || connections.isClosing(old))
-      connections.closeAtOnce(old, { code: 1001, reason });
-    connections.left(old);
-    markDismissed(old, true);
-    // A dead socket's own close event can come much later, and would undo the new `onConnect`.
-    await host.notify(old, "onClose", () => room.onClose(old, 1006, reason, false));
+/**
+ * A client that comes back has given up its old socket, which the room may think is open. That
+ * socket's own close event can come much later, and would undo the new `onConnect`.
+ */
+function replaceOld(host: EntranceHost, connection: Connection): void {
+  const { core, connections } = host;
+  const { key, id } = attachmentOf(connection);
+  for (const socket of new Set([...core.ctx.getWebSockets(LIVE_TAG), ...connections.arriving])) {
+    const old = attachmentOf(socket);
+    if (old.key === key && old.id === id && !old.ended)
+      host.giveUp(connections.of(socket), REPLACED);
   }
 }

@@ -1,7 +1,6 @@
 import { fault, revealName } from "../error.js";
 import { handedOver } from "../hand-over.js";
 import { exceeds } from "../live/frames.js";
-import { ROOM_NAME } from "../object/extension/rows.js";
 import {
   type CallPlan,
   type Extension,
@@ -11,16 +10,18 @@ import {
   whenDone,
 } from "../object/extension.js";
 import { attachmentOf, markDismissed } from "./attachment.js";
-import { FLOOD, farewellFor, finishClosing, MALFORMED, TOO_LARGE } from "./closing.js";
+import { FLOOD, farewellFor, finishClosing, GONE, MALFORMED, TOO_LARGE } from "./closing.js";
 import { checkConfig, viewsOf } from "./config.js";
-import type { Connection } from "./connection.js";
+import { type Connection, isOpen } from "./connection.js";
 import { Connections } from "./connections.js";
 import { admit, type EntranceHost } from "./entrance.js";
 import { greet, isBeat } from "./greeting.js";
 import { answerProbe, isLive, isUpgrade, refuseLive } from "./handshake.js";
 import type { RoomHooks } from "./hooks.js";
 import { callIdOf, floods, parseFrame } from "./inbound.js";
+import { RoomName } from "./name.js";
 import { limitsOf } from "./options.js";
+import { Order } from "./order.js";
 import { sendMessage } from "./sending.js";
 
 /** The members of a room that no caller may reach. */
@@ -39,42 +40,34 @@ export const INTERNALS = [
   "caller",
 ] as const;
 
+type Closed = [code: number, reason: string, wasClean: boolean];
+
 /** The machinery of one room: it takes the platform's events to the hooks. */
 export class Host implements Plugin, EntranceHost {
   readonly internals = INTERNALS;
-  readonly fields = { [ROOM_NAME]: undefined };
   readonly room: RoomHooks;
   readonly core: Extension;
+  readonly name: RoomName;
   readonly connections: Connections;
+  readonly order: Order;
 
   constructor(room: RoomHooks) {
     this.room = room;
     this.core = extend(room) as Extension;
+    this.order = new Order(this.core.calls);
+    this.name = new RoomName(this.core);
     this.connections = new Connections(this.core, room, {
-      name: () => this.name,
+      name: () => this.name.value,
       // Views run inside a commit, where no other call may start.
       report: ([first], error, view) =>
         queueMicrotask(() => void this.report(first as Connection, error, view)),
     });
+    this.core.use(this.name);
     this.core.use(this);
   }
 
   get hasOwnAlarm(): boolean {
     return typeof Reflect.get(this.core.object, "onAlarm") === "function";
-  }
-
-  get name(): string {
-    const { core } = this;
-    const { id } = core.ctx;
-    return (
-      id.name ??
-      ((core.rows.isLoaded() && (core.rows.managedFields("Names")[ROOM_NAME] as string)) || `${id}`)
-    );
-  }
-
-  rememberName(): void {
-    const { name } = this.core.ctx.id;
-    if (name) this.core.rows.managedFields("Names")[ROOM_NAME] = name;
   }
 
   /** Whoever calls a view picks its connection, and so whose result it gives. */
@@ -93,6 +86,14 @@ export class Host implements Plugin, EntranceHost {
 
   settled(): void {
     this.connections.settled();
+    // No hook may start inside the call that made this commit.
+    if (this.connections.silence.isDue)
+      void this.core.calls.nextEvent().then(() => this.#closeSilent());
+  }
+
+  /** Those who are closed along with the room's data are due its last state. */
+  clearing(): undefined {
+    this.connections.crowd.publishNow();
   }
 
   cleared(): void {
@@ -116,13 +117,19 @@ export class Host implements Plugin, EntranceHost {
   }
 
   /** Runs a hook that has no caller to fail, and hands what it throws to `onError`. */
-  async notify(connection: Connection, name: string, hook: () => unknown): Promise<void> {
+  async #notify(
+    connection: Connection,
+    name: "onMessage" | "onClose",
+    hook: () => unknown,
+  ): Promise<void> {
     let entered = false;
+    const work = (): unknown => {
+      entered = true;
+      return hook();
+    };
     try {
-      await this.enter(() => {
-        entered = true;
-        return hook();
-      });
+      // Those who leave a room that was destroyed must not bring it back.
+      await this.enter(work, { renews: name !== "onClose" });
     } catch (error) {
       // A room that cannot start would otherwise swallow every message.
       if (!entered) this.connections.dismiss(connection, farewellFor(error));
@@ -142,12 +149,14 @@ export class Host implements Plugin, EntranceHost {
 
   async fetch(request: Request): Promise<Response> {
     const upgrade = isUpgrade(request);
+    this.name.learn(request);
+    this.#closeSilent();
     try {
       if (upgrade) return await admit(this, request);
       const answer = () => answerProbe(request) ?? this.room.onRequest(request);
-      return await this.enter(answer, { admission: "at once", handsOut: true });
+      return await this.enter(answer, { admission: "at once", renews: true, handsOut: true });
     } catch (error) {
-      if (handedOver(request).base) revealName(error, this.core.ctx.id.name ?? "");
+      if (handedOver(request).base) revealName(error, this.name.value);
       if (upgrade) this.core.calls.report(error, "onConnect", "room");
       else this.core.calls.report(error, new URL(request.url).pathname, "route");
       return upgrade && isLive(request) ? refuseLive(request, error) : errorResponse(error);
@@ -155,30 +164,40 @@ export class Host implements Plugin, EntranceHost {
   }
 
   async receive(connection: Connection, message: string | ArrayBuffer): Promise<void> {
+    const { connections } = this;
+    const { calls, silence } = connections;
     const { dismissed, live } = attachmentOf(connection);
+    silence.heard(connection);
+    this.#closeSilent();
     // A client can go on sending after the room has closed its side.
-    if (dismissed || !this.#isWithinLimits(connection, message)) return;
-    if (!live || typeof message !== "string") return await this.#deliver(connection, message);
-    const frame = parseFrame(message);
-    const { calls } = this.connections;
-    switch (frame?.[0]) {
-      case "call":
-        return await calls.run(connection, frame[1], frame[2], frame[3], frame[4]);
-      case "more":
-      case "stop":
-        return calls.steer(connection, frame[1], frame[0]);
-      case "message":
-        if (this.#autoRespond(connection, frame[1])) return;
-        return await this.#deliver(connection, frame[1]);
+    if (dismissed && !connections.isClosing(connection)) return;
+    if (!this.#isWithinLimits(connection, message)) return;
+    const isOwn = !live || typeof message !== "string";
+    const frame = isOwn ? undefined : parseFrame(message);
+    // A close waits for the client's generators, which go only as fast as it asks.
+    if (frame?.[0] === "more" || frame?.[0] === "stop") {
+      return calls.steer(connection, frame[1], frame[0]);
+    }
+    if (dismissed) return;
+    if (isOwn) return await this.#deliver(connection, message);
+    if (frame?.[0] === "call") return await calls.run(connection, frame, this.order);
+    if (frame?.[0] === "message") {
+      if (!this.#autoRespond(connection, frame[1])) await this.#deliver(connection, frame[1]);
+      return;
     }
     // The platform has not answered a heartbeat, so the app has changed the auto-response.
     if (isBeat(connection, message)) return greet(this.core, connection);
     const malformed = fault("BAD_REQUEST", "A frame was malformed. Use hyper-durable/client.");
-    this.connections.closeAtOnce(connection, farewellFor(malformed, MALFORMED));
+    connections.closeAtOnce(connection, farewellFor(malformed, MALFORMED));
   }
 
   #deliver(connection: Connection, message: string | ArrayBuffer): Promise<void> {
-    return this.notify(connection, "onMessage", () => this.room.onMessage(connection, message));
+    return this.order.run(connection, (started) =>
+      this.#notify(connection, "onMessage", () => {
+        started();
+        return this.room.onMessage(connection, message);
+      }),
+    );
   }
 
   /** Answers as the platform would have, had the client known to send this text bare. */
@@ -208,19 +227,44 @@ export class Host implements Plugin, EntranceHost {
     return false;
   }
 
-  async closed(
-    connection: Connection,
-    code: number,
-    reason: string,
-    clean: boolean,
-  ): Promise<void> {
-    finishClosing(connection, code, reason);
+  /** The platform has ended a socket. */
+  async closed(connection: Connection, ...how: Closed): Promise<void> {
+    finishClosing(connection, how[0], how[1]);
+    if (attachmentOf(connection).ended) return;
+    this.connections.left(connection);
+    await this.order.run(connection, () => this.#onClose(connection, how));
+  }
+
+  /** Ends a socket that has no client behind it any more, and does not wait for the platform to. */
+  giveUp(connection: Connection, reason: string): void {
+    const { connections } = this;
+    const wasOpen = isOpen(connection);
+    markDismissed(connection);
+    connections.left(connection);
+    void this.order.run(connection, async () => {
+      if (attachmentOf(connection).ended) return;
+      // Only now, since an `onConnect` that was under way may still have had something to send.
+      if (
+        connections.isClosing(connection) ||
+        (wasOpen && connection.readyState === WebSocket.OPEN)
+      ) {
+        connections.closeAtOnce(connection, { code: GONE, reason });
+      }
+      await this.#onClose(connection, [1006, reason, false]);
+    });
+  }
+
+  #closeSilent(): void {
+    for (const connection of this.connections.silence.overdue()) {
+      this.giveUp(connection, "The client's heartbeats have stopped.");
+    }
+  }
+
+  async #onClose(connection: Connection, how: Closed): Promise<void> {
     const { ended, key } = attachmentOf(connection);
     if (ended) return;
     if (key) markDismissed(connection, true);
-    this.connections.left(connection);
-    await this.notify(connection, "onClose", () =>
-      this.room.onClose(connection, code, reason, clean),
-    );
+    await this.#notify(connection, "onClose", () => this.room.onClose(connection, ...how));
+    this.connections.crowd.moved();
   }
 }

@@ -48,7 +48,7 @@ export class HyperRoom<
 
   /** The name that the room was reached by, or its id if it has no name. */
   get name(): string {
-    return hostOf(this).name;
+    return hostOf(this).name.value;
   }
 
   /**

@@ -11,6 +11,12 @@ export class ItemStream {
   #credit = ITEM_WINDOW;
   #isStopped = false;
   #resume: (() => void) | undefined;
+  readonly #published: () => Promise<void> | undefined;
+
+  /** Each item waits for `published`, so that it follows the patch of its changes. */
+  constructor(published: () => Promise<void> | undefined) {
+    this.#published = published;
+  }
 
   more(): void {
     this.#credit = Math.min(this.#credit + ITEM_BATCH, ITEM_WINDOW);
@@ -37,6 +43,7 @@ export class ItemStream {
         this.#credit--;
         const name = `an item of ${method}()`;
         const wire = encodeOr(unsendableResult, name, expandHyperMap(name, value));
+        await this.#published();
         if (!this.#isStopped) sendFrame(socket, ["item", id, wire]);
       }
     } finally {

@@ -20,6 +20,8 @@ export const ROOM_LIMITS = Object.freeze({
   stateBytes: 32 * 1024 * 1024,
   /** Generators that one client has open. */
   streams: 64,
+  /** How long a client's heartbeats may stay away, or three of its intervals if that is longer. */
+  silenceMs: 90_000,
   /** One connection's id, tags, state and subscriptions together. This is the platform's limit. */
   connectionBytes: 16 * 1024,
 });

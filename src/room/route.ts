@@ -108,10 +108,11 @@ export async function routeRooms<Party extends string>(
       "A hook of routeRooms must return a Response, a Request or nothing. onBeforeConnect may also return { state }.",
     );
   }
-  const room = namespace.get(namespace.idFromName(name), locationHint && { locationHint });
-  return await room.fetch(
-    handOver(verdict ?? request, { base: `${base}${party}/${spelled}`, state }),
-  );
+  const id = namespace.idFromName(name);
+  const data = { base: `${base}${party}/${spelled}`, room: { name, id: `${id}` }, state };
+  return await namespace
+    .get(id, locationHint && { locationHint })
+    .fetch(handOver(verdict ?? request, data));
 }
 
 function isAdmission(verdict: unknown): verdict is Admission {

@@ -59,6 +59,25 @@ export class Board extends HyperRoom<any> {
   }
 }
 
+/** Seats a client once a slow profile has come. */
+export class Seating extends HyperRoom<any> {
+  log: string[] = [];
+  #profile = Promise.withResolvers<void>();
+
+  async onConnect() {
+    this.log.push("asked");
+    await this.#profile.promise;
+    this.log.push("seated");
+  }
+  onClose() {
+    this.log.push("left");
+  }
+  onRequest(request) {
+    if (request.method === "POST") this.#profile.resolve();
+    return Response.json({ log: this.log, open: this.getConnections().length });
+  }
+}
+
 export default {
   async fetch(request, env) {
     const { pathname, searchParams } = new URL(request.url);
@@ -75,7 +94,11 @@ export default {
     }
     const onBeforeConnect = () =>
       searchParams.has("expired") ? new Response("Sign in", { status: 401 }) : undefined;
-    const response = await routeRooms(request, { board: env.BOARD }, { onBeforeConnect });
+    const response = await routeRooms(
+      request,
+      { board: env.BOARD, seating: env.SEATING },
+      { onBeforeConnect },
+    );
     return response ?? new Response(null, { status: 404 });
   },
 };

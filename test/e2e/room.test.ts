@@ -12,7 +12,11 @@ const texts = (room) => room.state.cards.map((card) => card.text);
 /** A runtime process of this test's own, and clients for it. */
 async function serve({ onTestFinished }, compatibilityDate?: string) {
   const main = "test/e2e/room-worker.ts";
-  const server = await startWorkerd({ main, objects: { BOARD: "Board" }, compatibilityDate });
+  const server = await startWorkerd({
+    main,
+    objects: { BOARD: "Board", SEATING: "Seating" },
+    compatibilityDate,
+  });
   onTestFinished(server.dispose);
   return {
     ...server,
@@ -40,6 +44,24 @@ async function serve({ onTestFinished }, compatibilityDate?: string) {
 }
 
 describe.concurrent("a room in a running runtime", () => {
+  it.for([
+    ["comes back", ["asked", "seated", "left", "asked", "seated"], 1],
+    ["stays away", ["asked", "seated", "left"], 0],
+  ])(
+    "keeps its hooks in order if a link drops in onConnect, and it %s",
+    async ([, log, open], test) => {
+      const { live, json } = await serve(test);
+      const path = "/parties/seating/main";
+      const room = live(path);
+      await until(async () => expect((await json(path)).log).toEqual(["asked"]));
+      if (open) room.reconnect();
+      else room.close();
+      await json(path);
+      await json(path, {});
+      await until(async () => expect(await json(path)).toEqual({ log, open }));
+    },
+  );
+
   it.for([
     ["2026-08-04", "to its end"],
     ["2024-04-03", "until its first await"],

@@ -96,3 +96,64 @@ it("leaves the caller the last state too, when a call closes everyone and then d
   await until(() => expect([ann.status, bob.status]).toEqual(["closed", "closed"]));
   expect([ann.state, bob.state]).toEqual([{ winner: "ann" }, { winner: "ann" }]);
 });
+
+it.each([1, 100])("ends a generator that closes everyone and gives %i more", async (more) => {
+  class Finale extends HyperRoom {
+    static options = { callable: ["finish"] };
+    async *finish() {
+      yield 0;
+      for (const connection of this.getConnections()) connection.close(4000, "Over");
+      for (let n = 1; n < more; n++) yield n;
+    }
+  }
+  const room = await spawnRoom(Finale).ready();
+  expect(await Array.fromAsync(await room.call.finish())).toEqual([...Array(more).keys()]);
+  await until(() => expect(room.status).toBe("closed"));
+});
+
+describe.each(BACKENDS)("on %s, a room that was destroyed is fresh", (backend) => {
+  class Match extends HyperRoom {
+    static options = { sync: ["players"], callable: ["finish", "add"] };
+    players: string[] = [];
+    onStart() {
+      this.players.push("host");
+    }
+    onConnect({ id }) {
+      this.add(id);
+    }
+    onMessage(_, name) {
+      this.add(name);
+    }
+    onRequest() {
+      return Response.json(this.players);
+    }
+    add(name) {
+      this.players.push(name);
+    }
+    finish() {
+      for (const connection of this.getConnections()) connection.close(4000);
+      return this.destroy();
+    }
+  }
+
+  it("for new players in the same wake", async () => {
+    const { ready, rows } = spawnRoom(Match, { backend });
+    await (await ready({ id: "ann" })).call.finish();
+    const bob = await ready({ id: "bob" });
+    expect([bob.state, bob.sockets.length]).toEqual([{ players: ["host", "bob"] }, 1]);
+    expect((await rows()).get("players")).toEqual(["host", "bob"]);
+  });
+
+  it("for a call, a message or a request", async () => {
+    const { ready, stub, request, url } = spawnRoom(Match, { backend });
+    const room = await ready();
+    await stub.destroy();
+    await room.call.add("call");
+    expect(room.state.players).toEqual(["host", "call"]);
+    await stub.destroy();
+    room.send("message");
+    await until(() => expect(room.state.players).toEqual(["host", "message"]));
+    await stub.destroy();
+    expect(await (await request(url)).json()).toEqual(["host"]);
+  });
+});

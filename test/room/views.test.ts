@@ -297,6 +297,18 @@ describe("a view that goes wrong", () => {
     },
   );
 
+  it.each([undefined, 500])("shows nobody the text of an error with status %s", async (status) => {
+    function table(this: any) {
+      if (this.pot === 1) throw new HyperError("Bad hand for bob: king", { status });
+    }
+    const { join, run, errors } = roomWith({ table });
+    const ann = await join("ann", { backoff: { minMs: 500 } });
+    await run((self) => self.pot++);
+    await until(() => expect(ann.error?.message).toBe("The room's view table failed."));
+    expect(ann.frames.join()).not.toContain("king");
+    expect(errors[0].message).toContain("king");
+  });
+
   it("may turn its client away", async () => {
     function seat(this: any, connection) {
       if (!this.hands[connection.id]) throw new HyperError("Not seated", { status: 403 });

@@ -21,6 +21,11 @@ export interface Calls {
   readonly chain: { depth: number };
   /** While one of the library's transactions is open, resolves at its end. */
   transactionEnd(): Promise<unknown> | undefined;
+  /**
+   * Resolves when the platform would let a new event in. It holds events back during a transaction
+   * or a read of storage, but not promises, so work that has waited on one should wait for this too.
+   */
+  nextEvent(): Promise<void>;
   readonly report: Report;
   /** Whether `onCreate` or `onStart` has yet to end. */
   isStarting(): boolean;
@@ -41,6 +46,7 @@ export function callsOf(core: Core): Calls {
       return core.inbox;
     },
     transactionEnd: () => transactions.outcome,
+    nextEvent: () => transactions.runExclusively(async () => {}),
     report: core.report,
     isStarting: () => lifecycle.isStarting,
     notCreated: () => (lifecycle.isCreated ? undefined : lifecycle.notCreated()),

@@ -35,6 +35,8 @@ export interface Changes {
   undoWatched(read: ReadonlySet<unknown>): boolean;
   /** Has a commit follow before the object's code next waits. */
   commitSoon(): void;
+  /** Commits, unless a transaction is open. It throws at nobody. */
+  commitNow(): void;
 }
 
 export function changesOf(core: Core): Changes {
@@ -73,5 +75,6 @@ export function changesOf(core: Core): Changes {
       return true;
     },
     commitSoon: () => core.commits.soon(),
+    commitNow: () => core.commits.now("nobody"),
   };
 }

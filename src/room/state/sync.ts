@@ -60,6 +60,11 @@ export class Sync {
     return this.#clients.size > 0;
   }
 
+  /** How many clients have views, or are about to. */
+  get viewers(): number {
+    return this.#views?.length ? this.#clients.size + this.#joining.size : 0;
+  }
+
   has(connection: Connection): boolean {
     return this.#clients.has(connection) || this.#joining.has(connection);
   }
@@ -265,8 +270,10 @@ export class Sync {
   }
 }
 
-/** What a view throws may quote another player's data, unless it was made to be shown. */
+/** What a view throws may quote another player's data, unless it is a refusal. */
 function forPublic(error: unknown, view: string): unknown {
-  const isForClients = error instanceof HyperError && error.code !== "UNSENDABLE";
-  return isForClients ? error : fault("THROWN", `The room's view ${view} failed.`);
+  const { code, status = 500 } = error instanceof HyperError ? error : ({} as Partial<HyperError>);
+  if (status >= 400 && status < 500) return error;
+  // This code tells a client that connecting again is no use.
+  return fault(code === "BAD_CONFIG" ? "BAD_CONFIG" : "THROWN", `The room's view ${view} failed.`);
 }

@@ -26,6 +26,8 @@ interface Running {
 export class ViewRunner {
   readonly #core: Extension;
   #running: Running | undefined;
+  /** The lists of connections that this run has asked for, by tag. No view can change them. */
+  readonly #lists = new Map<string | undefined, Connection[]>();
 
   constructor(core: Extension) {
     this.#core = core;
@@ -37,6 +39,14 @@ export class ViewRunner {
   }
 
   readonly read = (source: Source): void => void this.#running?.reads.add(source);
+
+  /** The connections with a tag, found once for all the clients that a view runs for. */
+  readMembers(tag: string | undefined, find: () => Connection[]): Connection[] {
+    this.read(MEMBERS);
+    const list = this.#lists.get(tag) ?? find();
+    this.#lists.set(tag, list);
+    return [...list];
+  }
 
   readState(connection: Connection): void {
     this.read(connection === this.#running?.connection ? OWN_STATE : ANY_STATE);
@@ -59,6 +69,7 @@ export class ViewRunner {
   /** Runs a view for each of these connections, or a shared one for `undefined`. */
   run(name: string, connections: readonly (Connection | undefined)[]): Outcome[] {
     const outcomes = connections.map((connection) => this.#runOne(name, connection));
+    this.#lists.clear();
     const reads = new Set<Source>();
     for (const outcome of outcomes) for (const source of outcome.reads) reads.add(source);
     // One comparison covers them all. Only if that finds a change is each run again, alone.
