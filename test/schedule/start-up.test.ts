@@ -1,3 +1,4 @@
+import { DROP } from "hyper-durable";
 import { describe, expect, it } from "vitest";
 import { BACKENDS } from "../support/objects.js";
 import { agenda, HOUR, START, setClock, spawnWithClock, stopClock } from "./support.js";
@@ -57,6 +58,31 @@ describe.each(BACKENDS)("on %s, a set in onStart", (backend) => {
     expect(await stub.reports).toEqual([["upkeep", 2, "No luck"]]);
     expect(await times()).toEqual([["upkeep", 2 * HOUR]]);
   });
+
+  it.each([
+    [[], [0, 100 * HOUR]],
+    [[HOUR], [0]],
+    [[0], []],
+  ])(
+    "is migrated with the job that it waits for, dropping %j",
+    async (dropped: number[], notes) => {
+      const object = await started(() => [nextHour(), "note", Date.now() - START]);
+      setClock(HOUR);
+      await object.stub.notes;
+      const jobs = (job) => {
+        if (dropped.includes(job.args[0])) return DROP;
+        return { method: "note", args: [job.args[0] * 100] };
+      };
+      await object.deploy(
+        class extends agenda() {
+          static migrations = [{ id: 1, description: "In cents", jobs }];
+        },
+      );
+      await object.ringAt(HOUR);
+      await object.ringAt(2 * HOUR);
+      expect([await object.stub.notes, await object.times()]).toEqual([notes, []]);
+    },
+  );
 
   it("leaves a call free to move or cancel the job", async () => {
     const { stub, times, evict } = await started(() => [nextHour(), "note", "ran"]);

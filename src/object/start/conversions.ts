@@ -4,6 +4,7 @@ import { HyperMap, keysIn } from "../../state/map/hyper-map.js";
 import { JOBS, OUTBOX, type Progress } from "../../storage/layout.js";
 import { copy, equalsCopy, isObject } from "../../values/kinds.js";
 import { pack, unpack } from "../../values/pack.js";
+import { findProblem } from "../../values/search.js";
 import { record } from "../../values/snapshot.js";
 import { isThenable } from "../calls/plan.js";
 
@@ -82,7 +83,8 @@ export function convertSome(step: Converters, old: Fields, at: Progress): Progre
       visit(map, key, map.get(key));
       const value = map.get(key);
       // A commit cannot see an instance in a job or message, where it is packed already.
-      if (place && (value?.tag ?? value?.reply?.tag)) old.host.store.raiseFormat();
+      const tag = value?.tag ?? value?.reply?.tag ?? value?.successor?.tag;
+      if (place && tag) old.host.store.raiseFormat();
       return before + record(value, [], Infinity);
     } catch (cause) {
       const where = place ?? `${field}.get(${JSON.stringify(String(key))})`;
@@ -106,15 +108,27 @@ function synchronous(result: unknown): unknown {
   throw new TypeError("a step must not be async");
 }
 
+/**
+ * An arrow function with no braces returns what it assigns, as `(seat) => (seat.tags = [])` does.
+ * That is a primitive or a part of `whole`, and was not meant to take its place.
+ */
+function mayBeAssigned(result: unknown, whole: unknown): boolean {
+  if (!isObject(result)) return true;
+  const isResult = (part: unknown): string | undefined => (part === result ? "found" : undefined);
+  return result !== whole && findProblem("", whole, isResult) !== undefined;
+}
+
 function entryVisit(convert: (value: Old, key: Old) => unknown): Visit {
   return (entries, key, value) => {
     const before = copy(value);
     const result = synchronous(convert(value, key));
     if (result === DROP) entries.delete(key);
     else if (result === undefined) return;
-    // `(seat) => (seat.cents = 1)` would put a number in the place of the seat.
-    else if (isObject(result) || equalsCopy(value, before)) entries.set(key, result);
-    else throw new TypeError("it changed the entry and also returned a value. Use braces");
+    else if (!mayBeAssigned(result, value) || equalsCopy(value, before)) entries.set(key, result);
+    else {
+      const advice = "Use braces, or return a new object";
+      throw new TypeError(`it changed the entry and also returned a value. ${advice}`);
+    }
   };
 }
 
@@ -122,7 +136,7 @@ function entryVisit(convert: (value: Old, key: Old) => unknown): Visit {
 function converted<T extends StoredCall>(shown: T, convert: (one: T) => unknown): T | undefined {
   const result = synchronous(convert(shown));
   if (result === DROP) return undefined;
-  const isReplacement = isObject(result) && "method" in result && result !== Object(shown).reply;
+  const isReplacement = isObject(result) && "method" in result && !mayBeAssigned(result, shown);
   return isReplacement ? { ...shown, ...result } : shown;
 }
 
@@ -143,12 +157,18 @@ function packed({ method, args, init }: StoredCall & { init?: unknown }): object
 // docs/format.md describes the records of jobs and messages, and the other entries beside them.
 
 function jobVisit(convert: (job: StoredJob) => unknown): Visit {
-  return (entries, key, stored) => {
-    if (!isObject(stored)) return;
-    const { tag: _, ...rest } = stored as Old;
+  /** A successor goes with a job that is dropped. Start-up set it, and is about to run again. */
+  const rewritten = (stored: Old): object | undefined => {
+    const { tag: _, successor, ...rest } = stored;
     const job = converted({ name: rest.name, ...opened(stored) }, convert);
-    if (job) entries.set(key, { ...rest, ...packed(job) });
-    else for (const one of [key, `name:${rest.name}`]) entries.delete(one);
+    const next = job && successor && rewritten(successor);
+    return job && { ...rest, ...packed(job), ...(next && { successor: next }) };
+  };
+  return (entries, key, stored) => {
+    if (typeof stored !== "object") return;
+    const job = rewritten(stored);
+    if (job) entries.set(key, job);
+    else for (const one of [key, `name:${stored.name}`]) entries.delete(one);
   };
 }
 

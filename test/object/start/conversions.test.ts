@@ -91,6 +91,8 @@ describe("entries", () => {
 
   it.each([
     [(seat) => (seat.price *= 100), "Use braces"],
+    [(seat) => (seat.price = { cents: 500 }), "Use braces"],
+    [(seat) => (seat.tags ??= []), "Use braces"],
     [async (seat) => seat, "must not be async"],
     [() => new URL("https://a.test"), 'seats.get("10000"): it is an instance of URL'],
   ])("are left as they were by a mistaken step: %s", async (seats, message) => {
@@ -99,6 +101,16 @@ describe("entries", () => {
     expect((await failure(object.call(prices))).message).toContain(message);
     await object.deploy(withStep(Hall, { entries: { seats: inCents } }));
     expect(await object.call(prices)).toEqual([2, new Set([500])]);
+  });
+
+  it.each([
+    ["a part that it left alone", (seat) => seat.inner],
+    ["a copy", (seat) => delete seat.inner && { ...seat, price: 500 }],
+    ["the entry", (seat) => Object.assign(seat, { price: 500 })],
+  ])("take as their value %s", async (_, seats) => {
+    const object = await hall(2, () => ({ inner: { price: 500 } }));
+    await object.deploy(withStep(Hall, { entries: { seats } }));
+    expect(await object.woken(prices)).toEqual([2, new Set([500])]);
   });
 
   it("warn of a misspelt field, and leave a new object alone", async () => {
@@ -111,6 +123,16 @@ describe("entries", () => {
     const fresh = spawnOpen(Next);
     await fresh.call((self) => void self.seats.set("a", { price: 500 }));
     expect(await fresh.woken(prices)).toEqual([1, new Set([500])]);
+  });
+
+  it("are restored by an import, after a step has failed part way", async () => {
+    const object = await hall(2500);
+    const file = await textOf(object.stub);
+    await object.call((self) => void (self.seats.get("11500").price = 1n));
+    await object.deploy(withStep(Hall, { entries: { seats: inCents } }));
+    expect((await failure(object.call(prices))).code).toBe("MIGRATION_FAILED");
+    await importObject(object.stub, file, { replace: true });
+    expect(await object.stub.$retry().run(object.numbered(prices))).toEqual([2500, new Set([500])]);
   });
 
   it("are converted in an import", async () => {
@@ -146,6 +168,19 @@ it.each(BACKENDS)("rewrites and drops pending jobs on %s", async (backend) => {
     undefined,
   ]);
   expect((await object.rows()).get("__hyper:meta").format).toBe(2);
+});
+
+it("takes no argument for the job, though the step returns it and it has a method", async () => {
+  class Till extends Open {
+    jobs: any = new Scheduler(this);
+    charge() {}
+  }
+  const object = spawnOpen(Till);
+  await object.call((self) => self.jobs.set("a", { in: 3600_000 }, "charge", "card"));
+  await object.deploy(withStep(Till, { jobs: (job) => (job.args[0] = { method: job.args[0] }) }));
+  expect(await object.woken((self) => self.jobs.list())).toMatchObject([
+    { method: "charge", args: [{ method: "card" }] },
+  ]);
 });
 
 it("rewrites and drops waiting messages, and in an import only the file's", async () => {
