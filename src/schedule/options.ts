@@ -45,5 +45,9 @@ export function checkSettings(settings: Settings, owner: Extension): void {
   if (typeof settings.onFailure !== "function") refuse("onFailure must be a function");
   checkMethods("atomic", ["destroy", "reset"], "cannot run in a transaction");
   if (atomic.length > 0) owner.rows.requireSqlite("An atomic job");
-  checkMethods("concurrent", atomic, "is atomic too, and nothing runs beside a transaction");
+  const why = "is atomic too, and nothing runs beside a transaction";
+  checkMethods("concurrent", atomic, why);
+  const ofClass = owner.options().atomic;
+  const advice = `Have ${owner.className}.options.atomic list only other methods`;
+  checkMethods("concurrent", ofClass === true ? settings.concurrent : ofClass, `${why}. ${advice}`);
 }

@@ -93,7 +93,9 @@ it("runs jobs again after a crash, and blames only the one that crashes again", 
 it("keeps the books of concurrent jobs beside transactions that roll back", async () => {
   const { stub, ringAt, evict } = spawnWithClock(
     class extends agenda({ concurrent: ["note", "fail"] }) {
-      static options = { atomic: ["fail"] };
+      fail() {
+        return this.transaction(async () => super.fail());
+      }
     },
   );
   for (const id of "abcd") await stub.plan(id, { in: 0 }, "ac".includes(id) ? "fail" : "note", id);
@@ -116,3 +118,16 @@ it.each([
 ])("refuses %j", async (options, message) => {
   expect((await failure(spawnWithClock(agenda(options)).stub.notes)).message).toMatch(message);
 });
+
+it.each([true, ["note"]].map((atomic) => [atomic]))(
+  "refuses a concurrent method that the class makes atomic with %j",
+  async (atomic) => {
+    class Strict extends agenda({ concurrent: ["note"] }) {
+      static options = { atomic };
+    }
+    expect(await failure(spawnWithClock(Strict).stub.notes)).toMatchObject({
+      code: "BAD_CONFIG",
+      message: expect.stringMatching(/"note", which is atomic too.*Strict\.options\.atomic/),
+    });
+  },
+);
