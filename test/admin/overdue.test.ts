@@ -77,6 +77,24 @@ describe.skipIf(env.IN_MEMORY).each(BACKENDS)("overdue jobs from %s", (backend) 
     expect(await copy.stub.notes).toEqual([0, "every"]);
   });
 
+  it.each([
+    [20, [["upkeep", 20 * HOUR]]],
+    [5, []],
+  ])("give way, if dropped, to what onStart set for hour %d", async (hour, times) => {
+    const source = spawnDiary(backend);
+    await source.stub.plan("upkeep", { every: HOUR }, "note", "old");
+    setClock(HOUR);
+    await source.deploy(
+      class extends Diary {
+        onStart() {
+          this.jobs.set("upkeep", { at: new Date(START + hour * HOUR) }, "note", "new");
+        }
+      },
+    );
+    const copy = await imported(await textOf(source.stub), { overdueJobs: "drop" });
+    expect([await copy.stub.notes, await copy.times()]).toEqual([[], times]);
+  });
+
   it("are postponed by a day, in their order", async () => {
     const copy = await imported(await diary(), { overdueJobs: "postpone" });
     expect([await copy.stub.notes, await copy.alarm()]).toEqual([[0], 34 * HOUR]);

@@ -111,14 +111,20 @@ export class OverdueWork {
         hasMoved = true;
         entries.delete(key);
         entries.delete(BY_NAME + job.name);
-        if (this.#until !== null) put({ ...job, at: this.#until });
-        else {
-          const due = nextTime?.(job.when, job.due);
-          if (due) put({ ...job, due, at: Math.ceil(due), failures: 0, lastError: undefined });
-        }
+        const next =
+          this.#until === null ? this.#after(job, nextTime) : { ...job, at: this.#until };
+        if (next) put(next);
       }
     }
     if (hasMoved) entries.save();
+  }
+
+  /** What has the job's name once its overdue runs are left out. */
+  #after(job: JobRecord, nextTime: Plugin["nextTime"]): JobRecord | undefined {
+    const { successor } = job;
+    if (successor) return successor.at > this.#now ? successor : this.#after(successor, nextTime);
+    const due = nextTime?.(job.when, job.due);
+    return due ? { ...job, due, at: Math.ceil(due), failures: 0, lastError: undefined } : undefined;
   }
 }
 
