@@ -47,6 +47,23 @@ export class Planner extends HyperDurable<any> {
   }
 }
 
+/** Any wake stores its defaults. */
+export class Tally extends HyperDurable<any> {
+  count = 0;
+  jobs: any = new Scheduler(this);
+
+  constructor(ctx, env) {
+    super(ctx, env);
+    enableAdmin(this);
+  }
+  onStart() {
+    this.jobs.set("daily", { every: 24 * 3600_000 }, "add");
+  }
+  add() {
+    return ++this.count;
+  }
+}
+
 /** It cannot start, so its messages wait. */
 export class Venue extends HyperDurable {
   onStart() {
@@ -56,7 +73,8 @@ export class Venue extends HyperDurable {
 
 export default {
   async fetch(request, env) {
-    const namespaces = { CARTS: env.CARTS, TILLS: env.TILLS, PLANNERS: env.PLANNERS };
+    const { CARTS, TILLS, PLANNERS, TALLIES } = env;
+    const namespaces = { CARTS, TILLS, PLANNERS, TALLIES };
     const page = await routeAdmin(request, namespaces, { authorize: () => true });
     if (page) return page;
     const [binding, name, method, ...args] = await request.json();

@@ -13,7 +13,7 @@ beforeAll(async () => {
   browser = await launchChromium();
   server = await startWorkerd({
     main: "test/browser/import-worker.ts",
-    objects: { CARTS: "Cart", FEEDS: "Feed", TILLS: "Till", VENUE: "Venue" },
+    objects: { CARTS: "Cart", FEEDS: "Feed", TILLS: "Till", VENUE: "Venue", TALLIES: "Tally" },
     keyValueObjects: { PLANNERS: "Planner" },
   });
 });
@@ -214,4 +214,55 @@ it("counts the messages of a version 2 file, and reads a released version 1 file
     .getByRole("cell", { name: "VENUE hall" })
     .first()
     .waitFor();
+});
+
+it("needs a second yes for the defaults that a mistyped name has stored", async () => {
+  await call("TALLIES", "votes", "add");
+  const own = await exportOf("TALLIES", "votes");
+  const { page } = await visit("votes", "TALLIES");
+  await choose(page, await exportOf("TALLIES", "vtoes"));
+  await sees(page, "may be its defaults");
+  await confirm(page);
+  await sees(page, "if this is the right file");
+  await press(page, "Keep as it is");
+  await choose(page, own);
+  await confirm(page);
+  await sees(page, "Imported a.jsonl");
+  expect(await call("TALLIES", "votes", "add")).toBe(2);
+});
+
+it("keeps the object's name in sight at 360 px, with its spaces", async () => {
+  await fillCart(" ann/narrow", "duck");
+  const { page } = await visit("ann/narrow ");
+  await page.setViewportSize({ width: 360, height: 500 });
+  await choose(page, await exportOf("CARTS", " ann/narrow"));
+  await sees(page, "Replace all data");
+  const dialog = page.getByRole("dialog");
+  expect(await dialog.innerText()).toMatch(/␣ann\/narrow\s+ann\/narrow␣/);
+  expect(await dialog.evaluate((element) => element.scrollTop)).toBe(0);
+  await page.getByText("Replace all data").scrollIntoViewIfNeeded();
+  expect(await dialog.evaluate((element) => element.scrollTop)).toBeGreaterThan(100);
+  const subject = await dialog.getByText("Cart ann/narrow␣", { exact: true }).boundingBox();
+  expect(subject!.y).toBeGreaterThanOrEqual((await dialog.boundingBox())!.y);
+});
+
+it("says what failed when a gateway answers an import, or a download breaks off", async () => {
+  await fillCart("ann/gateway", "duck");
+  const { page } = await visit("ann/gateway");
+  await choose(page, await exportOf("CARTS", "ann/gateway"));
+  for (const status of [502, 200]) {
+    const reply = { status, contentType: "text/html", body: "<p>Sign in</p>" };
+    await page.route(/api\/import/, (route) => route.fulfill(reply), { times: 1 });
+    await confirm(page);
+    await sees(
+      page,
+      new RegExp(`^The import failed.*answered ${status}.*all of the import, or none`),
+    );
+  }
+  await page.evaluate(() => {
+    const pull = (stream) => stream.error(new TypeError("network error"));
+    globalThis.fetch = async () => new Response(new ReadableStream({ pull }));
+  });
+  await press(page, "Download its present data first");
+  await sees(page, "The export failed. The connection broke. Nothing was changed.");
 });

@@ -7,13 +7,13 @@ it("returns to the object, what was open and its search, by reload, Back and a p
   await call("cy/furnish");
   await unfold(page, "queue");
   await unfold(page, "1");
-  await page.getByLabel("Jobs").getByRole("searchbox").fill("sweep");
-  await expect.poll(() => page.url()).toContain("sweep");
+  await page.getByLabel("Jobs").getByRole("searchbox").fill("Sweep");
+  await expect.poll(() => page.url()).toContain("Sweep");
   const link = page.url();
   async function expectTheSame() {
     await page.getByText('"second"', { exact: true }).waitFor();
     await expect.poll(() => page.getByLabel("Jobs").getByRole("row").count()).toBe(2);
-    expect(await page.getByLabel("Jobs").getByRole("searchbox").inputValue()).toBe("sweep");
+    expect(await page.getByLabel("Jobs").getByRole("searchbox").inputValue()).toBe("Sweep");
     expect(await page.title()).toBe("Desk ann · Inspector");
   }
   await page.reload();

@@ -193,7 +193,7 @@ export class Inspector implements Serving<Inspection> {
     const range = search ? { failed } : { failed, limit: Number(after) + PAGE_ROWS + 1 };
     const jobs = this.#core.calls
       .read(() => scheduler?.list(range) ?? [])
-      .filter(({ name }) => name.includes(search ?? ""));
+      .filter(({ name }) => name.toLowerCase().includes(search?.toLowerCase() ?? ""));
     return sliced(jobs, after, (job) => ({
       name: job.name,
       stamp: stampOfJob(job),

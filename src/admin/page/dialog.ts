@@ -68,6 +68,8 @@ export function confirmThen({ title, body, action, run }: Question): Promise<boo
   );
   document.body.append(dialog);
   dialog.showModal();
+  // Taking the focus may have scrolled the question out of sight.
+  dialog.scrollTop = 0;
   addEventListener("beforeunload", hold);
   return new Promise((resolve) => {
     dialog.onclose = () => {

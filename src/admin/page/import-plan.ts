@@ -1,5 +1,5 @@
 import type { Overview } from "../api.js";
-import { h, table, timeText } from "./dom.js";
+import { h, nameText, table, timeText } from "./dom.js";
 import type { Preview } from "./preview.js";
 import type { Kind, Survey } from "./survey.js";
 
@@ -27,7 +27,8 @@ function countText(survey: Survey | undefined, kind: Kind): string {
 }
 
 /** Signs that this is the wrong file. */
-function doubtsAbout({ file, present }: Preview, className: string): string[] {
+function doubtsAbout({ file, present }: Preview, object: Overview): string[] {
+  const { className } = object;
   const doubts: string[] = [];
   if (file.header.class !== className) {
     doubts.push(
@@ -39,12 +40,15 @@ function doubtsAbout({ file, present }: Preview, className: string): string[] {
   const lacking = data.filter((kind) => file.counts[kind] === 0);
   const lost = lacking.filter((kind) => present?.counts[kind]);
   const isEmpty = lacking.length === data.length;
+  const hasOnlyFields = data.every((kind) => kind === "fields" || lacking.includes(kind));
   const losesJobs = file.counts.jobs === 0 && present?.counts.jobs !== 0;
   if (isEmpty && (lost.length > 0 || losesJobs || !present?.isWhole)) {
     doubts.push("The file holds no data, so this empties the object.");
   } else if (lost.length > 0) {
     const what = lost.map((kind) => LABELS[kind]).join(" and no ");
     doubts.push(`The file has no ${what}, so the object loses all that it has of those.`);
+  } else if (hasOnlyFields && file.header.id !== object.id && !object.isEmpty) {
+    doubts.push("The file is of another object, and has only fields, which may be its defaults.");
   }
   return doubts;
 }
@@ -58,10 +62,11 @@ export class ImportPlan {
   #overdueShown = 0;
   #choice: Record<string, string> | undefined;
 
-  constructor(preview: Preview, { className, id }: Overview, name: string) {
+  constructor(preview: Preview, object: Overview, name: string) {
+    const { className, id } = object;
     const { file, present } = preview;
     const { header } = file;
-    const doubts = doubtsAbout(preview, className);
+    const doubts = doubtsAbout(preview, object);
     const secondYes = doubts.length > 0 ? h("input", { type: "checkbox" }) : undefined;
     const kinds = KINDS.filter((kind) => file.counts[kind] || present?.counts[kind]);
     const at = Date.parse(`${header.at}`);
@@ -80,7 +85,7 @@ export class ImportPlan {
         ["", "the file", "this object"],
         [
           ["class", `${header.class}`, className],
-          ["object", `${header.name ?? header.id}`, name],
+          ["object", nameText(`${header.name ?? header.id}`), name],
           ["date", Number.isNaN(at) ? "unknown" : timeText(at), "now"],
           ...kinds.map((kind) => [LABELS[kind], countText(file, kind), countText(present, kind)]),
         ],
@@ -129,7 +134,7 @@ export class ImportPlan {
         table(
           ["name", "runs", "was due", "repeats"],
           earliest.map((job) => [
-            job.name,
+            nameText(job.name),
             job.method,
             timeText(job.at),
             job.repeats ? "yes" : "no",

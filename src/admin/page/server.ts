@@ -38,7 +38,7 @@ const READS: Record<string, string> = {
 };
 
 /** Says what failed, and what that leaves. A write may have landed although its answer did not. */
-function breakdown(op: string, reason: string): Error {
+export function breakdown(op: string, reason: string): Error {
   const upshot = WRITES[op]
     ? "The change may or may not have been made: Refresh shows which."
     : "Nothing was changed.";

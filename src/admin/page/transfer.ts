@@ -1,9 +1,9 @@
 import type { Overview } from "../api.js";
 import { confirmThen } from "./dialog.js";
-import { button, bytesText, h, problemOf } from "./dom.js";
+import { button, bytesText, h, nameText, problemOf } from "./dom.js";
 import { ImportPlan } from "./import-plan.js";
 import { previewOf } from "./preview.js";
-import { failureOf, HEADERS, post, type Target, urlOf } from "./server.js";
+import { breakdown, failureOf, HEADERS, post, Refusal, type Target, urlOf } from "./server.js";
 
 /** Long enough to hold an export's last line. */
 const EDGE_BYTES = 4096;
@@ -24,9 +24,11 @@ export async function download(target: Target, tell: (text: string) => void): Pr
   const reader = (
     (await post("export", target)).body as ReadableStream<Uint8Array<ArrayBuffer>>
   ).getReader();
+  const next = (): ReturnType<typeof reader.read> =>
+    reader.read().catch(() => Promise.reject(breakdown("export", "The connection broke")));
   const parts: Blob[] = [];
   let size = 0;
-  for (let read = await reader.read(); !read.done; read = await reader.read()) {
+  for (let read = await next(); !read.done; read = await next()) {
     parts.push(new Blob([read.value]));
     size += read.value.length;
     tell(`Exporting… ${bytesText(size)}`);
@@ -45,9 +47,10 @@ export async function download(target: Target, tell: (text: string) => void): Pr
 
 /** Resolves to whether the file was imported. */
 export async function upload(target: Target, overview: Overview, file: File): Promise<boolean> {
-  const preview = await previewOf(target, `${overview.className} ${nameOf(target)}`, file);
+  const name = nameText(nameOf(target));
+  const preview = await previewOf(target, `${overview.className} ${name}`, file);
   if (!preview) return false;
-  const plan = new ImportPlan(preview, overview, nameOf(target));
+  const plan = new ImportPlan(preview, overview, name);
   const saved = h("span", { className: "quiet", ariaLive: "polite" });
   let saving: Promise<unknown> | undefined;
   const save = button("Download its present data first", () => {
@@ -83,9 +86,15 @@ function send(url: string, file: File, progress: HTMLProgressElement): Promise<v
     };
     request.onloadend = () => {
       progress.hidden = true;
-      if (request.status === 200) resolve();
-      else if (request.status > 0) reject(failureOf(request.status, request.responseText));
-      else reject(new Error("The connection broke. The object has all of the import, or none."));
+      const { status, responseText } = request;
+      // A gateway's page to sign in comes with a 200 too.
+      const isJson = request.getResponseHeader("Content-Type")?.includes("json");
+      if (status === 200 && isJson) return resolve();
+      const failure =
+        status > 0 ? failureOf(status, responseText) : new Error("The connection broke.");
+      const upshot = "The object has all of the import, or none: Refresh shows which.";
+      const message = `The import failed. ${failure.message} ${upshot}`;
+      reject(failure instanceof Refusal ? failure : new Error(message));
     };
     request.send(file);
   });
