@@ -119,12 +119,15 @@ export class Scheduler<Owner extends object = object> {
 
   /** Sets `job` for when `due` has run. If they are one job, that run is enough. */
   #setAfter({ successor, ...due }: Entry, job: JobRecord): void {
+    // An import has postponed it. An expiry that each wake puts off must not stop at that time.
+    const isPutOff = due.failures === 0 && Date.now() < due.at && due.at < job.at;
     const gist = ({ when, method, args, tag }: JobRecord): unknown => [when, method, args, tag];
     if (!equalsCopy(gist(due), gist(job))) {
       const both = { ...due, successor: copy(job) };
       checkStorable(both);
       this.#timetable.put(both);
-    } else if (successor) this.#timetable.put(due);
+    } else if (isPutOff) this.#timetable.put({ ...copy(job), shelf: "time" });
+    else if (successor) this.#timetable.put(due);
   }
 
   /** Returns whether there was such a job. One that is running goes on, and is not run again. */

@@ -95,6 +95,24 @@ describe.skipIf(env.IN_MEMORY).each(BACKENDS)("overdue jobs from %s", (backend) 
     expect([await copy.stub.notes, await copy.times()]).toEqual([[], times]);
   });
 
+  it.each([
+    [5, 34],
+    [48, 58],
+  ])("stay postponed, unless onStart moves them on by %d hours to later", async (hours, next) => {
+    class Expiring extends Diary {
+      onStart() {
+        this.jobs.set("expire", { in: hours * HOUR }, "reset");
+      }
+    }
+    setClock(-50 * HOUR);
+    const source = spawnWithClock(Expiring, backend);
+    const file = await textOf(source.stub);
+    setClock(10 * HOUR);
+    const copy = spawnWithClock(Expiring);
+    await importObject(copy.stub, file, { overdueJobs: "postpone" });
+    expect(await copy.times()).toEqual([["expire", next * HOUR]]);
+  });
+
   it("are postponed by a day, in their order", async () => {
     const copy = await imported(await diary(), { overdueJobs: "postpone" });
     expect([await copy.stub.notes, await copy.alarm()]).toEqual([[0], 34 * HOUR]);
