@@ -1,5 +1,5 @@
 import { fault } from "../error.js";
-import { ID_PARAM, KEY_PARAM, LIVE_PARAM, VERSION } from "../live/frames.js";
+import { BEAT_PARAM, ID_PARAM, KEY_PARAM, LIVE_PARAM, VERSION } from "../live/frames.js";
 
 /** A function is asked before each attempt, so it can add a fresh token. */
 export type Address = string | URL | (() => string | URL | Promise<string | URL>);
@@ -25,6 +25,7 @@ export function liveUrl(
   base: string | undefined,
   id: string,
   key: string,
+  heartbeatMs: number,
 ): string {
   const url = socketUrl(address, base);
   if (!url) {
@@ -34,5 +35,6 @@ export function liveUrl(
   url.searchParams.set(ID_PARAM, id);
   url.searchParams.set(LIVE_PARAM, VERSION);
   url.searchParams.set(KEY_PARAM, key);
+  url.searchParams.set(BEAT_PARAM, `${heartbeatMs}`);
   return url.href;
 }

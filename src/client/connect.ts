@@ -43,7 +43,7 @@ const MAX_MS = 2 ** 31 - 1;
 /** However short `offlineMs` is, the first frame gets this long to follow the handshake. */
 const FIRST_FRAME_MS = 250;
 
-class Client<Class> implements RoomClient<Class> {
+export class Client<Class> implements RoomClient<Class> {
   readonly id: string;
   readonly ready: Promise<void>;
   status: RoomStatus = "connecting";
@@ -72,7 +72,8 @@ class Client<Class> implements RoomClient<Class> {
     const transport = transportOf(options);
     this.id = options.id ?? randomText(3);
     const key = randomText(4).padEnd(16, "-");
-    const urlOf = (given: string | URL): string => liveUrl(given, transport.base, this.id, key);
+    const urlOf = (given: string | URL): string =>
+      liveUrl(given, transport.base, this.id, key, heartbeatMs);
     if (typeof address !== "function") urlOf(address);
     this.#queue = new SendQueue(offlineMs);
     this.#calls = new Calls(this.#queue, resend);
@@ -93,6 +94,11 @@ class Client<Class> implements RoomClient<Class> {
       failed: (message, url) => void this.#failed(transport, message, url),
     });
     this.#dialer.dialNow();
+  }
+
+  /** Whether closing this client now would cut off a call, or drop a message that waits. */
+  static isBusy<Class>(client: Client<Class>): boolean {
+    return client.#calls.areUnderWay || !client.#queue.isEmpty;
   }
 
   get state(): RoomState<Class> {
@@ -172,7 +178,7 @@ class Client<Class> implements RoomClient<Class> {
         break;
       case "state":
         this.#replica.replace(frame[1] as Wire[]);
-        this.#guesses.drop("sent", "started");
+        this.#guesses.dropStarted();
         this.#shown = this.#guesses.applyTo(this.#replica.state);
         this.#queue.open(link);
         this.#settleReady();
@@ -181,7 +187,7 @@ class Client<Class> implements RoomClient<Class> {
         break;
       case "patch":
         this.#replica.patch(frame[1]);
-        this.#guesses.drop("started");
+        this.#guesses.dropStarted();
         this.#show();
         break;
       case "closing":

@@ -30,6 +30,12 @@ export class Items {
     for (const resume of this.#waiting.splice(0)) resume();
   }
 
+  /** Ends the loop with this error, and the room's generator too. */
+  fail(error: Error): void {
+    this.#tell("stop");
+    this.end(error);
+  }
+
   async #next(): Promise<IteratorResult<unknown>> {
     while (this.#buffer.length === 0 && !this.#end) {
       await new Promise<void>((resolve) => this.#waiting.push(resolve));

@@ -4,7 +4,13 @@ import { type Data, OPEN, type Socket } from "./dialer.js";
 /** A little less than the burst that a room allows, since the two clocks differ. */
 const BURST_MS = 4500;
 
-/** One open socket: it keeps to the room's rate, and notices when the room goes silent. */
+type Timer = ReturnType<typeof setTimeout>;
+
+function cancel(timer: Timer | undefined): void {
+  if (timer !== undefined) clearTimeout(timer);
+}
+
+/** One open socket: it keeps to the room's rate, shows that it is alive, and notices a silent room. */
 export class Link {
   /** Undefined for a room of the first release, which says no hello. */
   hello: Hello | undefined;
@@ -13,7 +19,9 @@ export class Link {
   readonly #silent: () => void;
   /** For each auto-response on its way, whether it answers a heartbeat rather than the app. */
   #expected: boolean[] = [];
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  /** One runs from the last message that was heard, and the other from the last that was sent. */
+  #hearing: Timer | undefined;
+  #sending: Timer | undefined;
   /** When the room will count all that was sent as paid for. */
   #paidAt = 0;
 
@@ -25,8 +33,8 @@ export class Link {
 
   /** Calls `then` unless a frame comes first. */
   expectFrame(ms: number, then: () => void): void {
-    this.end();
-    this.#timer = setTimeout(then, ms);
+    cancel(this.#hearing);
+    this.#hearing = setTimeout(then, ms);
   }
 
   /** `patience` stretches the wait for the next frame, which may be a large state. */
@@ -36,6 +44,7 @@ export class Link {
     this.hello = hello;
     this.#expected = [];
     this.#rest(patience);
+    if (this.#sending === undefined) this.#beatLater();
   }
 
   /** Takes note of a message. Returns whether it answers a heartbeat, and so is not the app's. */
@@ -47,17 +56,28 @@ export class Link {
   #rest(patience: number): void {
     const { hello } = this;
     const ms = this.#heartbeatMs;
-    this.end();
+    cancel(this.#hearing);
     if (!hello || ms === 0) return;
     this.expectFrame(ms, () => {
       this.expectFrame(Math.min(ms * patience, 2 ** 31 - 1), this.#silent);
-      if (this.#send(hello.beat[0])) this.#expected.push(true);
+      // On an idle link both timers end together, and one beat serves both.
+      if (!this.#expected.includes(true)) this.#beat();
     });
   }
 
+  /** A room closes a client that it does not hear from, however much it sends to it. */
+  #beatLater(): void {
+    cancel(this.#sending);
+    if (this.#heartbeatMs > 0) this.#sending = setTimeout(() => this.#beat(), this.#heartbeatMs);
+  }
+
+  #beat(): void {
+    if (this.hello && this.#send(this.hello.beat[0])) this.#expected.push(true);
+  }
+
   end(): void {
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
-    this.#timer = undefined;
+    cancel(this.#hearing);
+    cancel(this.#sending);
   }
 
   /** How long the next message must wait, to keep within the room's rate. */
@@ -88,6 +108,7 @@ export class Link {
     try {
       if (this.#socket.readyState !== OPEN) return false;
       this.#socket.send(data);
+      if (this.hello) this.#beatLater();
       return true;
     } catch {
       return false;

@@ -39,6 +39,10 @@ export class SendQueue {
     this.#offlineMs = offlineMs;
   }
 
+  get isEmpty(): boolean {
+    return this.#waiting.size === 0;
+  }
+
   /** Throws if the letter cannot even wait. Returns whether it has to. */
   post(letter: Letter): boolean {
     if (this.#closed) throw this.#closed;

@@ -14,6 +14,11 @@ export const ID_PARAM = "_pk";
  * of the first release sends none, and gets only the frames and edits that it knows.
  */
 export const KEY_PARAM = "_key";
+/**
+ * The query parameter with the client's `heartbeatMs`: once greeted, it sends a message or a beat
+ * at least that often. 0 is for never. Clients of the first two releases send none.
+ */
+export const BEAT_PARAM = "_beat";
 
 /** What a room tells a client that has sent a key, ahead of the state and whenever it changes. */
 export interface Hello {

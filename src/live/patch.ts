@@ -50,24 +50,36 @@ function edited(old: Wire | undefined, edit: Edit): Wire {
       typeof part === "string" ? part : old.slice(part[0], part[0] + part[1]);
     return edit[1].map(textOf).join("");
   }
-  if (!Array.isArray(old) || edit[0] === "text") throw misfit();
-  return edit[0] === "entries" ? withEntries(old, edit[1]) : apply(old, edit[0]);
+  if (!Array.isArray(old)) throw misfit();
+  return apply(old, patchOf(old, edit));
 }
 
-function withEntries(old: Wire[], changes: EntryChange[]): Wire[] {
-  const node = old.slice();
-  for (const [key, step] of changes) {
-    let [low, high] = [0, node.length >> 1];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (compareKeys(node[1 + 2 * middle] as string, key) < 0) low = middle + 1;
-      else high = middle;
-    }
-    const at = 1 + 2 * low;
-    const entry = step ? [key, ...apply(node.slice(at + 1, at + 2), [step])] : [];
-    node.splice(at, node[at] === key ? 2 : 0, ...entry);
+/** The edit of a node, as steps. */
+export function patchOf(old: Wire[], edit: Edit): Patch {
+  if (edit[0] === "text") throw misfit();
+  if (edit[0] !== "entries") return edit[0];
+  const patch: Patch = [];
+  let done = 0;
+  for (const [key, step] of [...edit[1]].sort(([a], [b]) => compareKeys(a, b))) {
+    const at = placeOfKey(old, key);
+    patch.push([done, at - done]);
+    done = old[at] === key ? at + 2 : at;
+    if (!step) continue;
+    patch.push([key], step.length === 1 ? step : ([at + 1, ...step.slice(1)] as Step));
   }
-  return node;
+  patch.push([done, old.length - done]);
+  return patch;
+}
+
+/** Where a key stands, or would, in the node of a Map that is in key order. */
+function placeOfKey(node: Wire[], key: string): number {
+  let [low, high] = [0, node.length >> 1];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (compareKeys(node[1 + 2 * middle] as string, key) < 0) low = middle + 1;
+    else high = middle;
+  }
+  return 1 + 2 * low;
 }
 
 function misfit(): Error {

@@ -1,5 +1,5 @@
 import type { Address } from "../client/address.js";
-import { connect } from "../client/connect.js";
+import { Client } from "../client/connect.js";
 import { disconnected } from "../client/send-queue.js";
 import type { ConnectOptions, RoomClient, RoomStatus } from "../client/types.js";
 import type { HyperError } from "../error.js";
@@ -23,25 +23,29 @@ export const WAITING: Snapshot = {
 
 /** How long a call waits for its component to mount. */
 const MOUNT_MS = 1000;
+/** How long calls may go on after the last unmount, and how often the room looks whether they do. */
+const LINGER_MS = 30_000;
+const LOOK_MS = 50;
 
 /** The rooms that are open, by key. Only effects add to it, so on a server it stays empty. */
 const rooms = new Map<string, SharedRoom>();
 
 /** One client, for all the components that name its room. */
 class SharedRoom {
-  readonly client: AnyClient;
+  readonly client: Client<{ prototype: object }>;
   snapshot: Snapshot;
   /** From the latest render of any of them. */
   address: Address;
   readonly #key: string;
   readonly #listeners = new Set<() => void>();
+  #closing: ReturnType<typeof setTimeout> | undefined;
 
   constructor(key: string, address: Address, options: ConnectOptions, followsAddress: boolean) {
     this.#key = key;
     this.address = address;
     const latest = (): string | URL | Promise<string | URL> =>
       typeof this.address === "function" ? this.address() : this.address;
-    const client = connect(followsAddress ? latest : address, options);
+    const client = new Client<{ prototype: object }>(followsAddress ? latest : address, options);
     this.client = client;
     this.snapshot = { ...WAITING, client };
     client.subscribe((state) => {
@@ -57,17 +61,21 @@ class SharedRoom {
     this.#listeners.add(listener);
     return () => {
       this.#listeners.delete(listener);
-      this.#closeIfUnused();
+      // It waits a moment, since StrictMode or the next page may be about to mount.
+      this.#closeIfUnused(0, Date.now() + LINGER_MS);
     };
   }
 
-  /** It waits a moment, since StrictMode or the next page may be about to mount. */
-  #closeIfUnused(): void {
-    setTimeout(() => {
+  #closeIfUnused(waitMs: number, deadline: number): void {
+    if (this.#closing !== undefined) clearTimeout(this.#closing);
+    this.#closing = setTimeout(() => {
       if (this.#listeners.size > 0 || rooms.get(this.#key) !== this) return;
+      if (Client.isBusy(this.client) && Date.now() < deadline) {
+        return this.#closeIfUnused(LOOK_MS, deadline);
+      }
       rooms.delete(this.#key);
       this.client.close();
-    });
+    }, waitMs);
   }
 }
 

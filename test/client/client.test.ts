@@ -36,9 +36,9 @@ describe("state", () => {
     expect(() => Object.assign(room.state.cards[0], { text: "" })).toThrow(TypeError);
   });
 
-  it("recovers from a change to a Map, which cannot be frozen", async () => {
+  it("recovers from a change that no freezing can prevent", async () => {
     const room = await spawnRoom(Board).ready();
-    room.state.votes.clear();
+    Map.prototype.clear.call(room.state.votes);
     await room.call.vote("b");
     expect([...room.state.votes.keys()]).toEqual(["a", "b"]);
   });

@@ -1,6 +1,6 @@
 import { connect } from "hyper-durable/client";
 import { HyperRoom } from "hyper-durable/room";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { spawnRoom, until } from "../room/support.js";
 import { failure, io } from "../support/objects.js";
 
@@ -62,6 +62,45 @@ describe("the heartbeat", () => {
     const before = wakes;
     await until(() => expect(room.sent.length).toBeGreaterThan(3));
     expect([wakes, heard, room.sockets.length]).toEqual([before, [], 1]);
+  });
+
+  it("is sent by a client that only listens to a busy room", async () => {
+    const { ready, stub } = spawnRoom(Chat);
+    const room = await ready({ heartbeatMs: 200 });
+    const chatter = setInterval(() => {
+      room.current().dispatchEvent(new MessageEvent("message", { data: "news" }));
+    }, 5);
+    await until(() => expect(room.sent.length).toBeGreaterThan(2)).finally(() =>
+      clearInterval(chatter),
+    );
+    expect([room.sockets.length, await stub.lines]).toEqual([1, []]);
+  });
+
+  it("goes once an interval on an idle link, and not from a client that talks", async () => {
+    const room = spawnRoom(Chat).client({ heartbeatMs: 60_000 });
+    await room.ready;
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+    onTestFinished(() => void vi.useRealTimers());
+    const beats = () => room.sent.filter((data) => data === '["beat"]').length;
+    for (let turn = 0; turn < 4; turn++) {
+      vi.advanceTimersByTime(50_000);
+      await room.call.say("talking");
+    }
+    expect(beats()).toBe(0);
+    vi.advanceTimersByTime(60_000);
+    expect(beats()).toBe(1);
+    room.close();
+    expect(vi.getTimerCount()).toBe(0);
+  });
+
+  it.each([
+    [undefined, "15000"],
+    [0, "0"],
+  ])("of %s ms is told to the room", async (heartbeatMs, told) => {
+    const urls: URL[] = [];
+    const onBeforeConnect = ({ url }) => void urls.push(new URL(url));
+    await spawnRoom(Chat, { routing: { onBeforeConnect } }).ready({ heartbeatMs });
+    expect(urls.map((url) => url.searchParams.get("_beat"))).toEqual([told]);
   });
 
   it("can be turned off", async () => {

@@ -98,3 +98,26 @@ it("does not send a call again once its receipt may be gone", async () => {
   expect((await call).code).toBe("OUTCOME_UNKNOWN");
   expect((await room.call.pay(1)).total).toBe(2);
 });
+
+it.each([
+  ["is held until it ends", false, []],
+  ["shows after persist()", true, ["thinking"]],
+])("a status that a call sets before it waits %s", async (_, persists, shown) => {
+  class Oracle extends HyperRoom {
+    static options = { sync: ["status"], callable: ["ask"] };
+    status = "idle";
+    async ask() {
+      this.status = "thinking";
+      if (persists) await this.persist();
+      await io(30);
+      this.status = "done";
+    }
+  }
+  const { ready } = spawnRoom(Oracle);
+  const [asker, watcher] = [await ready({ resend: true }), await ready()];
+  const seen: string[] = [];
+  watcher.subscribe(({ status }) => seen.push(status));
+  await asker.call.ask();
+  await until(() => expect(watcher.state.status).toBe("done"));
+  expect(seen).toEqual([...shown, "done"]);
+});

@@ -3,6 +3,7 @@ import { connect } from "hyper-durable/client";
 import { useRoom, useRoomSelector } from "hyper-durable/react";
 import {
   Activity,
+  Component,
   createElement as h,
   StrictMode,
   startTransition,
@@ -310,4 +311,86 @@ it("keeps the identity of each method, so that an effect may depend on one", () 
   renderOnce(h(Adder));
   renderOnce(h(Adder));
   expect(methods.size).toBe(1);
+});
+
+/** A component that shows its room's status, and what it was last given. */
+function caller(url, options) {
+  const held: any = {};
+  function Caller() {
+    held.room = useRoom<typeof Board>(url, options);
+    return held.room.status;
+  }
+  return Object.assign(held, { element: h(Caller) });
+}
+
+it.each(["open", "connecting"])(
+  "lets calls finish after the last unmount, while %s",
+  async (status) => {
+    const { renderOnce, shows, options } = stage();
+    const url = newUrl();
+    const token = Promise.withResolvers<string>();
+    const held = caller(() => token.promise, { ...options, key: url });
+    renderOnce(held.element);
+    if (status === "open") token.resolve(url);
+    await shows(status);
+    const { call, client } = held.room;
+    const calls = Promise.all([call.add("last"), client.call.who()]);
+    renderOnce(null);
+    await laterClientAnswered();
+    token.resolve(url);
+    expect(await calls).toMatchObject([1, { atLast: client.id }]);
+    await until(() => expect(client.status).toBe("closed"));
+  },
+);
+
+it("keeps the socket for a component that comes back, and gives up on a call after 30 s", async () => {
+  const { renderOnce, shows, options, sockets } = stage();
+  const held = caller(newUrl(), options);
+  renderOnce(held.element);
+  await shows("open");
+  const call = held.room.call.hang("never").catch(({ code }) => code);
+  renderOnce(null);
+  await laterClientAnswered();
+  renderOnce(held.element);
+  expect([await held.room.call.add("back"), sockets.length]).toEqual([2, 1]);
+  renderOnce(null);
+  vi.setSystemTime(Date.now() + 30_000);
+  onTestFinished(() => void vi.useRealTimers());
+  expect(await call).toBe("OUTCOME_UNKNOWN");
+});
+
+it("fails only the components that read a field with an unknown class", async () => {
+  const logged = vi.spyOn(console, "error").mockImplementation(() => {});
+  onTestFinished(() => logged.mockRestore());
+  const { renderOnce, shows } = stage();
+  const url = newUrl();
+  let card = '["class:Price",1]';
+  class Priced extends WebSocket {
+    addEventListener(type, listener) {
+      super.addEventListener(type, (event: any) =>
+        listener(type === "message" ? { data: event.data.replace('"priced"', card) } : event),
+      );
+    }
+  }
+  class Boundary extends Component<any, any> {
+    state = { code: undefined };
+    static getDerivedStateFromError = ({ code }) => ({ code });
+    render = () => this.state.code ?? this.props.children;
+  }
+  let room;
+  function Fields() {
+    room = useRoom<typeof Board>(url, { WebSocket: Priced });
+    return `${room.status} [${useRoomSelector(room, (state) => Object.keys(state))}] `;
+  }
+  const Count = () => useRoomSelector(useRoom<typeof Board>(url), ({ cards }) => cards.length);
+  const show = (key) => renderOnce([h(Fields, { key: "fields" }), h(Boundary, { key }, h(Count))]);
+  show(1);
+  await shows("open [cards] 0");
+  await room.call.add("priced");
+  await shows("open [] UNKNOWN_CLASS");
+  card = '"plain"';
+  room.client.reconnect();
+  await shows("open [cards] UNKNOWN_CLASS");
+  show(2);
+  await shows("open [cards] 1");
 });

@@ -65,6 +65,17 @@ export const FIRST_ROOM: Cases = {
 
 /** For today's client with the release's room only. */
 export const RELEASED_ROOM: Cases = {
+  async "stays open as it beats, and keeps a patched Map from changing"({ join }) {
+    const room = await ready(join({ heartbeatMs: 250 }));
+    const statuses = new Set();
+    room.subscribe(() => statuses.add(room.status));
+    await room.call.visit("bob");
+    await new Promise((resolve) => setTimeout(resolve, 600));
+    await room.call.visit("ann");
+    expect([[...room.state.users.keys()], [...statuses]]).toEqual([["ann", "bob"], ["open"]]);
+    expect(() => room.state.users.clear()).toThrow(TypeError);
+  },
+
   async "follows long text, which that room cuts into pieces"({ join }) {
     const room = await ready(join());
     for (const text of ["long ".repeat(500), `${"long ".repeat(500)}er`]) {
