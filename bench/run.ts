@@ -11,6 +11,7 @@ import { maps } from "./sections/maps.ts";
 import { memory } from "./sections/memory.ts";
 import { messages } from "./sections/messages.ts";
 import { migrations } from "./sections/migrations.ts";
+import { replica } from "./sections/replica.ts";
 import { rooms } from "./sections/rooms.ts";
 import { shards } from "./sections/shards.ts";
 import { streams } from "./sections/streams.ts";
@@ -28,6 +29,7 @@ const SECTIONS = new Map(
     shards,
     rooms,
     live,
+    replica,
     jobs,
     messages,
     migrations,
