@@ -19,7 +19,7 @@ export class Link {
   readonly #silent: () => void;
   /** For each auto-response on its way, whether it answers a heartbeat rather than the app. */
   #expected: boolean[] = [];
-  /** One runs from the last message that was heard, and the other from the last that was sent. */
+  /** One runs from the last message that was heard, and the other from the last beat. */
   #hearing: Timer | undefined;
   #sending: Timer | undefined;
   /** When the room will count all that was sent as paid for. */
@@ -65,13 +65,14 @@ export class Link {
     });
   }
 
-  /** A room closes a client that it does not hear from, however much it sends to it. */
+  /** A room closes a client whose beats stop. Other messages do not count, as it forgets them when it sleeps. */
   #beatLater(): void {
     cancel(this.#sending);
     if (this.#heartbeatMs > 0) this.#sending = setTimeout(() => this.#beat(), this.#heartbeatMs);
   }
 
   #beat(): void {
+    this.#beatLater();
     if (this.hello && this.#send(this.hello.beat[0])) this.#expected.push(true);
   }
 
@@ -108,7 +109,6 @@ export class Link {
     try {
       if (this.#socket.readyState !== OPEN) return false;
       this.#socket.send(data);
-      if (this.hello) this.#beatLater();
       return true;
     } catch {
       return false;

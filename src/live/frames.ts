@@ -15,7 +15,7 @@ export const ID_PARAM = "_pk";
  */
 export const KEY_PARAM = "_key";
 /**
- * The query parameter with the client's `heartbeatMs`: once greeted, it sends a message or a beat
+ * The query parameter with the client's `heartbeatMs`: once greeted, it sends a beat
  * at least that often. 0 is for never. Clients of the first two releases send none.
  */
 export const BEAT_PARAM = "_beat";

@@ -116,14 +116,15 @@ function factsOf(request: Request): Partial<Attachment> {
   if (id.length > ROOM_LIMITS.nameLength) {
     throw fault("TOO_LARGE", `A connection's id holds ${ROOM_LIMITS.nameLength} characters.`);
   }
+  const beatMs = (key && Number(query.get(BEAT_PARAM))) || 0;
   // An app may show a connection's URL to others.
-  if (key) query.delete(KEY_PARAM);
+  if (key) for (const name of [KEY_PARAM, BEAT_PARAM]) query.delete(name);
   const { state } = handedOver(request);
   return {
     id,
     live,
     key: key && /^[\w-]{16,64}$/.test(key) ? key : undefined,
-    beatMs: (key && Number(query.get(BEAT_PARAM))) || 0,
+    beatMs,
     uri: url.href,
     state: (state && decode(JSON.parse(state))) ?? null,
     since: Date.now(),

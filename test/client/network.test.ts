@@ -76,19 +76,20 @@ describe("the heartbeat", () => {
     expect([room.sockets.length, await stub.lines]).toEqual([1, []]);
   });
 
-  it("goes once an interval on an idle link, and not from a client that talks", async () => {
+  it("goes once an interval from a client that talks too", async () => {
     const room = spawnRoom(Chat).client({ heartbeatMs: 60_000 });
     await room.ready;
     vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
     onTestFinished(() => void vi.useRealTimers());
     const beats = () => room.sent.filter((data) => data === '["beat"]').length;
+    // The next link's timers are all fake.
+    room.reconnect();
+    await room.call.say("back");
     for (let turn = 0; turn < 4; turn++) {
       vi.advanceTimersByTime(50_000);
       await room.call.say("talking");
     }
-    expect(beats()).toBe(0);
-    vi.advanceTimersByTime(60_000);
-    expect(beats()).toBe(1);
+    expect(beats()).toBe(3);
     room.close();
     expect(vi.getTimerCount()).toBe(0);
   });
