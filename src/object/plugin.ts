@@ -25,6 +25,11 @@ export interface Plugin {
   /** Memory equals storage, for good. It follows every commit, one that wrote nothing too. */
   settled?(): void;
   /**
+   * The one managed field that `settled` is about, if other fields' changes may wait in memory. This
+   * field's may not while `isAwaited`: they are undone, since their call would wait for ever.
+   */
+  readonly follows?: { readonly field: string; isAwaited(): boolean };
+  /**
    * All is written, though a transaction may yet take it back. Returns true if it has changed its
    * own fields to match, which then join that write.
    */

@@ -1,5 +1,6 @@
 import { fault, messageOf } from "../error.js";
 import type { Extension } from "../object/extension.js";
+import { stubs } from "../values/kinds.js";
 
 /** Where a message goes: a binding, and the name or else the id of an object in it. */
 export interface Address {
@@ -13,11 +14,11 @@ export function namespaceOf({ object }: Extension, binding: string): DurableObje
   const isNamespace = (name: string): boolean => typeof env[name]?.idFromName === "function";
   if (typeof binding === "string" && isNamespace(binding)) return env[binding];
   const known = Object.keys(env).filter(isNamespace).join(", ") || "none";
-  const given = typeof binding === "string" ? `"${binding}"` : "that";
-  throw fault(
-    "BAD_CONFIG",
-    `No Durable Object binding is named ${given}. This Worker has: ${known}.`,
-  );
+  const problem =
+    typeof binding === "string"
+      ? `No Durable Object binding is named "${binding}"`
+      : "Give the name of a Durable Object binding, as a string";
+  throw fault("BAD_CONFIG", `${problem}. This Worker has: ${known}.`);
 }
 
 export function idOf(namespace: DurableObjectNamespace, { name, id }: Address): DurableObjectId {
@@ -32,8 +33,15 @@ export function addressOf(
 ): Address {
   const namespace = namespaceOf(owner, binding);
   if (typeof to === "string" && to.isWellFormed()) return { binding, name: to };
-  if (typeof to === "string" || typeof to?.equals !== "function") {
-    throw fault("BAD_REQUEST", `A receiver in ${binding} is a well-formed string, or an id.`);
+  // A stub answers to any name, `equals` too.
+  if (
+    typeof to === "string" ||
+    typeof to?.equals !== "function" ||
+    stubs.has(to) ||
+    "fetch" in to
+  ) {
+    const problem = `A receiver in ${binding} is a well-formed string or an id, and not a stub.`;
+    throw fault("BAD_REQUEST", problem);
   }
   // The name lets the receiver know its own, but in a jurisdiction it means another object.
   if (to.name !== undefined && namespace.idFromName(to.name).equals(to)) {

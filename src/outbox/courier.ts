@@ -75,6 +75,7 @@ export class Courier implements AlarmUser {
         this.#mustLook ||= names.includes(OUTBOX);
       },
       settled: () => this.#look(),
+      follows: { field: OUTBOX, isAwaited: () => this.outcomes.isAnyAwaited },
       clearing: () => this.queue.carryOver(),
     });
   }
@@ -149,7 +150,7 @@ export class Courier implements AlarmUser {
     return Math.max(retryAt, canWait ? listedAt + MESSAGE_LIMITS.listingMs : 0);
   }
 
-  /** Memory equals storage, so all that is in the queue may leave. */
+  /** The queue equals storage, so all that is in it may leave. */
   #look(): void {
     if (!this.#mustLook || !this.owner.rows.isLoaded()) return;
     this.#mustLook = false;

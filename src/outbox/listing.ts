@@ -1,6 +1,6 @@
 import { fault } from "../error.js";
 import { LISTED, OUTBOX, ROOM_NAME } from "../object/extension/rows.js";
-import type { HANDLE } from "../object/extension.js";
+import { type HANDLE, isThenable } from "../object/extension.js";
 import { copy, equalsCopy } from "../values/kinds.js";
 import { pack } from "../values/pack.js";
 import { addressOf, namespaceOf } from "./address.js";
@@ -20,8 +20,8 @@ export interface ListingOptions<Env = Record<string, unknown>> {
 
 type ListingMessage = Omit<MessageRecord, "from">;
 
-/** How many Listings each object has made so far, which numbers the next. */
-const counts = new WeakMap<Courier, number>();
+/** Each object's Listings, in the order that they were made, which numbers them. */
+const listings = new WeakMap<Courier, Listing[]>();
 
 /**
  * Keeps an object listed in a directory, or in any other object. Its key is its name, or its id if
@@ -48,12 +48,12 @@ export class Listing<Owner extends { env: unknown } = { env: Record<string, unkn
   /** Create it in a field or the constructor of a class that extends HyperDurable. */
   constructor(owner: Owner, options: ListingOptions<Owner["env"]>) {
     const courier = courierOf(owner, "new Listing(this, { in, summary })");
-    const index = counts.get(courier) ?? 0;
+    const earlier = listings.get(courier) ?? [];
     const wasEmpty = courier.owner.rows.wasEmpty();
-    counts.set(courier, index + 1);
+    listings.set(courier, [...earlier, this]);
     this.#courier = courier;
     this.#options = options as ListingOptions;
-    this.#field = LISTED + index;
+    this.#field = LISTED + earlier.length;
     courier.owner.use({
       handles: [this],
       fields: { [this.#field]: null },
@@ -107,12 +107,14 @@ export class Listing<Owner extends { env: unknown } = { env: Record<string, unkn
     const isDue = this.#mayHaveChanged && this.#isStarted && this.#hasData;
     if (!isDue || owner.calls.notCreated()) return false;
     this.#mayHaveChanged = false;
+    // The platform's own transactions take back the SQL that a summary read, but not its message.
+    owner.rows.onRollBack(() => (this.#mayHaveChanged = true));
     const last = this.#last;
     try {
       const next = this.#message(last);
       if (equalsCopy(next, last)) return false;
       if (next) this.#send(next);
-      if (last && !(next && isSameEntry(last, next))) this.#send(unlisting(last));
+      if (last && !(next && isSameEntry(last, next))) this.#leave(last);
       owner.rows.managedFields("Listings")[this.#field] = copy(next);
       return true;
     } catch (error) {
@@ -121,11 +123,19 @@ export class Listing<Owner extends { env: unknown } = { env: Record<string, unkn
     }
   }
 
+  /** After a deploy that reorders a class's Listings, the entry may be another one's by now. */
+  #leave(entry: ListingMessage): void {
+    const others = listings.get(this.#courier)?.filter((other) => other !== this) ?? [];
+    const isTaken = others.some((other) => other.#last && isSameEntry(other.#last, entry));
+    if (!isTaken) this.#send(unlisting(entry));
+  }
+
   #message(last: ListingMessage | null): ListingMessage | null {
     const { owner } = this.#courier;
     const { in: binding, name = "main", method = "listed" } = this.#options;
     const summary = this.#options.summary();
     if (summary === undefined) return null;
+    if (isThenable(summary)) throw fault("BAD_CONFIG", "A Listing's summary must not be async.");
     // An object that is woken by its id is not told its name.
     const { id } = owner.ctx;
     const stored = owner.rows.managedFields("Listings")[ROOM_NAME] ?? last?.args[0];

@@ -51,7 +51,7 @@ export class Outcomes {
     return this.watches.values().some(({ awaited }) => awaited);
   }
 
-  /** Call it while memory equals storage. A message that is gone with no outcome was undone. */
+  /** Call it while the queue equals storage. A message that is gone with no outcome was undone. */
   settle(): void {
     for (const [number, watch] of this.watches) {
       if (this.#queue.get(number)) continue;
@@ -119,7 +119,7 @@ export class Outcomes {
       record(answered, ended) {
         if (forCode[at] === answered) at++;
         done.push(answered.number);
-        if (!("error" in ended)) return;
+        if (!("error" in ended) || ended.isProvisional) return;
         const { message, outcome, reply } = answered;
         if (!outcome.ok) reports.push([outcome.error, message.method]);
         reports.push([ended.error, reply?.method ?? "onFailure"]);
@@ -148,7 +148,7 @@ function refused(error: HyperError): Outcome {
 function outcomeOf(answer: Answer, { method }: MessageRecord): Outcome {
   if (answer.error) return refused(Object.assign(fromWire(answer.error), { remote: true }));
   if (answer.isForgotten) {
-    const message = `The message to ${method} was answered before its sender was restored, and its outcome is no longer kept.`;
+    const message = `The message to ${method} has been answered, but its outcome is not kept: its sender was restored, or read settled only after the message had left.`;
     return refused(fault("OUTCOME_UNKNOWN", message));
   }
   try {

@@ -2,8 +2,9 @@ import { fault } from "../error.js";
 import { OUTBOX } from "../object/extension/rows.js";
 import type { Extension } from "../object/extension.js";
 import { copy } from "../values/kinds.js";
+import { findInstance, isPromise, unsendableArgument } from "../values/sendable.js";
 import { snapshotOf } from "../values/snapshot.js";
-import { explain } from "../values/storable.js";
+import { explain, PLAIN_DATA } from "../values/storable.js";
 import { receiverOf } from "./address.js";
 import { MESSAGE_LIMITS } from "./limits.js";
 import type { Failures, MessageRecord } from "./records.js";
@@ -184,7 +185,8 @@ function checkedCopy(message: MessageRecord): MessageRecord {
     // In the queue, a message stands one level down.
     snapshotOf([message], MESSAGE_LIMITS.messageBytes, tooLarge);
   } catch (error) {
-    throw explain(label, message, error);
+    const promise = findInstance(label, message, isPromise);
+    throw promise ? unsendableArgument(promise) : explain(label, message, error, PLAIN_DATA);
   }
   return copy(message);
 }

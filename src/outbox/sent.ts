@@ -14,6 +14,8 @@ export class SentMessage {
     this.#courier = courier;
     this.#number = number;
     courier.outcomes.watches.set(number, this.#watch);
+    // The platform's own transactions take back SQL but no field, and the news must go with the SQL.
+    courier.owner.rows.onRollBack(() => courier.queue.remove([number]));
   }
 
   reply(method: string, ...given: unknown[]): this {

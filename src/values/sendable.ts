@@ -1,7 +1,7 @@
 import { fault, type HyperError, messageOf } from "../error.js";
 import { stubs } from "./kinds.js";
 import { findProblem } from "./search.js";
-import { classNameOf } from "./storable.js";
+import { classNameOf, PLAIN_DATA } from "./storable.js";
 
 /** Whether RPC refuses this object, which is of no known kind. */
 export function isRefusedByRpc(value: object): boolean {
@@ -66,7 +66,7 @@ export function findInstance(
 
 function adviceFor(found: string): string {
   const mistake = MISTAKES.find(({ what }) => found.endsWith(`: it is ${what}`));
-  return mistake?.advice ?? "Send plain data, or call registerClass on both sides.";
+  return mistake?.advice ?? PLAIN_DATA;
 }
 
 export function unsendableArgument(found: string): HyperError {

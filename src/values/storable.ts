@@ -42,14 +42,22 @@ export function droppedKey(value: object): string | symbol | undefined {
   return undefined;
 }
 
+const FOR_A_FIELD =
+  "Store plain data, call registerClass, or keep it out of storage with a #private field or `options.transient`.";
+
+/** The fix for a value that is stored on its way to another object, and is no field. */
+export const PLAIN_DATA = "Send plain data, or call registerClass on both sides.";
+
 /** Turns what a walk over `value` threw into an error that gives the path and the fix. */
-export function explain(path: string, value: unknown, thrown: unknown): HyperError {
+export function explain(
+  path: string,
+  value: unknown,
+  thrown: unknown,
+  fix = FOR_A_FIELD,
+): HyperError {
   const flaw = findProblem(path, value, whyUnstorable);
   if (!flaw && thrown instanceof HyperError) return thrown;
-  return fault(
-    "UNSTORABLE",
-    `Cannot store ${flaw ?? `${path}: ${messageOf(thrown)}`}. Store plain data, call registerClass, or keep it out of storage with a #private field or \`options.transient\`.`,
-  );
+  return fault("UNSTORABLE", `Cannot store ${flaw ?? `${path}: ${messageOf(thrown)}`}. ${fix}`);
 }
 
 const whyUnstorable: Check = (value, _, ancestors) => {

@@ -2,9 +2,10 @@ import { HyperMap, registerClass } from "hyper-durable";
 import { Outbox } from "hyper-durable/outbox";
 import { HyperRoom } from "hyper-durable/room";
 import { Scheduler } from "hyper-durable/schedule";
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
 import { loggedErrors, spawnRoom } from "../room/support.js";
-import { io } from "../support/objects.js";
+import { failure, io } from "../support/objects.js";
+import { paused } from "../support/open.js";
 import { Account, Bank, eventually, open, unreliable } from "./support.js";
 
 it("retries a message that a job waits for, though that job holds the alarm", async () => {
@@ -153,4 +154,159 @@ it("refuses a message whose $init cannot be decoded, and goes on", async () => {
   await a.call((self) => void b.from(self).deposit(2).reply("paid"));
   await a.drained();
   expect([await b.stub.log, await a.stub.outcomes]).toEqual([[2], [[expect.any(String)], [2]]]);
+});
+
+it.each([0, 1])(
+  "fails a call that a refused message woke and undid, with %i more in its delivery",
+  async (more) => {
+    loggedErrors();
+    let wake;
+    class Bell extends Bank {
+      heard = 0;
+      async listen() {
+        await new Promise((resolve) => (wake = resolve));
+        return ++this.heard;
+      }
+      async ring() {
+        wake();
+        await io(2);
+        throw new Error("No");
+      }
+    }
+    const [a, b] = [open(), open(Bell)];
+    const listening = failure(b.stub.listen());
+    await eventually(() => wake !== undefined, true);
+    await a.call((self) => {
+      b.from(self).ring();
+      if (more) b.from(self).deposit(1);
+    });
+    expect((await listening).code).toBe("ROLLED_BACK");
+    await a.drained();
+    expect(await b.woken((self) => [self.heard, self.balance])).toEqual([0, more]);
+  },
+);
+
+describe("while a field holds a promise", () => {
+  const hold = (self) => void (self.pending = io());
+  const release = (self) => void (self.pending = null);
+
+  it("another call's message leaves, and settles", async () => {
+    const [a, b] = [open(), open(Bank)];
+    const holding = await paused(a, hold, release);
+    const outcome = await a.call((self) => b.from(self).deposit(1).settled);
+    expect([outcome, await holding.finish()]).toEqual([{ ok: true, result: 1 }, null]);
+  });
+
+  it("that call's own message waits with its other changes", async () => {
+    const [a, b] = [open(), open(Bank)];
+    const holding = await paused(a, (self) => hold(self, b.from(self).deposit(1)), release);
+    expect([await a.stub.balance, await b.stub.log]).toEqual([0, []]);
+    await holding.finish();
+    await eventually(() => b.stub.log, [1]);
+  });
+
+  it("that call fails if it awaits its message, which could never leave", async () => {
+    const [a, b] = [open(), open(Bank)];
+    const pay = async (self) => {
+      self.balance--;
+      self.pending = b.from(self).deposit(1).settled;
+      await self.pending;
+      release(self);
+    };
+    expect((await failure(a.call(pay))).message).toMatch(/Account\.pending.*#private/);
+    const left = await a.woken((self) => [self.balance, self.outbox.list()]);
+    expect([left, await b.stub.log]).toEqual([[0, []], []]);
+  });
+});
+
+it.each([
+  [10, { ok: true, result: "x".repeat(10) }],
+  [1000, "OUTCOME_UNKNOWN"],
+  [100_000, "OUTCOME_UNKNOWN"],
+])("never gives null for a result of %i bytes, if settled is read late", async (size, expected) => {
+  const link = { is: "mute" };
+  class Printer extends Bank {
+    print(size) {
+      this.log.push(size);
+      return "x".repeat(size);
+    }
+  }
+  const [a, b] = [open(), open(unreliable(Printer, link))];
+  const outcome = await a.call(async (self) => {
+    const sent = b.from(self).print(size);
+    while (self.outbox.list()[0].attempts === 0) await io(5);
+    link.is = "up";
+    const outcome = await sent.settled;
+    return outcome.ok ? outcome : outcome.error.code;
+  });
+  expect([outcome, await b.stub.log, await a.stub.failures]).toEqual([expected, [size], []]);
+});
+
+it.each<[string, (self, b) => unknown, RegExp]>([
+  ["a promise", (self, b) => b.from(self).deposit(io()), /args\[0\]: it is a promise. Await it/],
+  ["a URL", (self, b) => b.from(self).deposit(new URL("a:b")), /URL.*Send plain data/],
+  ["a typed stub", (self, b) => self.outbox.to("SQLITE", b.stub), /an id, and not a stub/],
+  ["a raw stub", (self) => self.outbox.to("SQLITE", self.env.SQLITE.getByName("b")), /not a stub/],
+  ["a namespace", (self) => self.outbox.to(self.env.SQLITE, "b"), /Give the name .* as a string/],
+])("says what to do when a send is given %s", async (_, send, advice) => {
+  const [a, b] = [open(), open(Bank)];
+  expect((await failure(a.call((self) => void send(self, b)))).message).toMatch(advice);
+  expect(await a.woken((self) => self.outbox.list())).toEqual([]);
+});
+
+describe("a message in one of the platform's own transactions", () => {
+  const no = () => {
+    throw new Error("No");
+  };
+
+  it.each<[string, (self, work) => unknown]>([
+    ["transactionSync", (self, work) => self.storage.transactionSync(() => no(work()))],
+    ["transaction", (self, work) => self.storage.transaction(async () => no(work(), await io()))],
+    ["rollback()", (self, work) => self.storage.transaction(async (txn) => txn.rollback(work()))],
+    [
+      "a transaction that had stored it",
+      (self, work) => self.storage.transaction(async () => no(await self.transaction(work))),
+    ],
+  ])("is taken back with the SQL by %s", async (_, undone) => {
+    const [a, b] = [open(), open(Bank)];
+    const left = await a.call(async (self) => {
+      const { sql } = self.storage;
+      sql.exec("create table paid (n)");
+      const pay = (n) => {
+        sql.exec("insert into paid values (?)", n);
+        return b.from(self).deposit(n).reply("paid");
+      };
+      let sent;
+      pay(1);
+      await (async () => undone(self, () => void (sent = pay(2))))().catch(() => {});
+      self.storage.transactionSync(() => pay(3));
+      return [(await sent.settled).error?.code, sql.exec("select n from paid").toArray()];
+    });
+    expect(left).toEqual(["ROLLED_BACK", [{ n: 1 }, { n: 3 }]]);
+    await a.idle();
+    expect([await b.stub.log, await a.woken((self) => self.outcomes)]).toEqual([
+      [1, 3],
+      [[1], [4]],
+    ]);
+  });
+});
+
+it("reports nothing when a message destroys its receiver, and the reply its sender", async () => {
+  const [logged, reports] = [loggedErrors(), []];
+  class Leaver extends Account {
+    static options = { report: (error) => reports.push(error) };
+    async leave() {
+      await this.destroy();
+    }
+  }
+  const [a, b] = [open(Leaver), open(Leaver)];
+  await b.stub.deposit(1);
+  const outcome = await a.call((self) => b.from(self).leave().reply("leave").settled);
+  await a.idle();
+  expect([outcome.ok, await a.rows(), await b.woken((self) => self.log)]).toEqual([
+    true,
+    new Map(),
+    [],
+  ]);
+  expect([reports, logged]).toEqual([[], []]);
 });

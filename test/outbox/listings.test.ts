@@ -126,7 +126,7 @@ it("reports a summary that cannot be sent, and stores the call's changes", async
   await show.stub.setNotes(2);
   expect([await show.woken((self) => self.notes), `${logged[0]}`]).toEqual([
     2,
-    expect.stringMatching(/summary.*Promise/s),
+    expect.stringMatching(/summary.*must not be async/s),
   ]);
 });
 
@@ -191,4 +191,55 @@ it("lists a room that has no fields, by its connections", async () => {
   }
   await spawnRoom(Chat).ready();
   await eventually(async () => [...(await directory.stub.list()).values()], [1]);
+});
+
+it.each([
+  ["ab", "ba", [1, 1, 0]],
+  ["abc", "bc", [0, 1, 1]],
+  ["ab", "cab", [1, 1, 1]],
+])("follows a deploy that changes the Listings from %s to %s", async (before, after, counts) => {
+  const directories = { a: open(Directory), b: open(Directory), c: open(Directory) };
+  const listedIn = (letters) =>
+    class extends Unlisted {
+      #listings = [...letters].map(
+        (letter) =>
+          new Listing(this as any, {
+            in: "SQLITE",
+            name: directories[letter].name,
+            summary: () => this.#listings.length > 0,
+          }),
+      );
+    };
+  const show = open(listedIn(before));
+  await show.stub.setNotes(1);
+  await show.idle();
+  await show.deploy(listedIn(after));
+  await show.stub.setNotes(2);
+  await show.idle();
+  const listed = Object.values(directories).map(({ stub }) => stub.count());
+  expect(await Promise.all(listed)).toEqual(counts);
+});
+
+it("never shows SQL that the platform's own transaction took back", async () => {
+  class Rows extends Unlisted {
+    static migrations = [{ id: 1, sql: "create table sold (n)" }];
+  }
+  const directory = open(Directory);
+  class Show extends Rows {
+    listing = new Listing(this as any, {
+      in: "SQLITE",
+      name: directory.name,
+      summary: () => this.storage.sql.exec("select count(*) as n from sold").one().n,
+    });
+  }
+  const show = open(Show);
+  await show.call((self) =>
+    self.storage.transaction(async (txn) => {
+      self.storage.sql.exec("insert into sold values (1)");
+      await self.persist();
+      txn.rollback();
+    }),
+  );
+  await show.idle();
+  expect(await directory.stub.get(show.name)).toBe(0);
 });

@@ -157,7 +157,7 @@ describe("a send", () => {
       (self) => self.outbox.to("ACOUNT", "a"),
     ],
     ["BAD_CONFIG", 'named "BUCKET"', (self) => self.outbox.to("BUCKET", "a")],
-    ["BAD_REQUEST", "string, or an id", (self) => self.outbox.to("SQLITE", 5)],
+    ["BAD_REQUEST", "string or an id", (self) => self.outbox.to("SQLITE", 5)],
     [
       "BAD_REQUEST",
       "not one of SQLITE",

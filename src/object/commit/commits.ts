@@ -95,7 +95,7 @@ export class Commits {
 
     if (!options?.onlyNote) {
       if (kept.length === 0 && this.listeners.derive()) this.now(asker, options);
-      else this.listeners.announce(kept.length === 0);
+      else this.listeners.announce(kept);
     }
     if (asker === "code" && call?.failure) throw call.failure.error;
   }
@@ -194,7 +194,7 @@ export class Commits {
     const transaction = store.undo.innermost("library");
     const facts = {
       ...factsOf(refusal, this.running, asker),
-      mustLeaveNothing: options?.leaveNothing === true,
+      mustLeaveNothing: options?.leaveNothing || this.listeners.isAwaited(changes),
       inTransaction: transaction !== undefined,
     };
     const verdict = judge(facts);

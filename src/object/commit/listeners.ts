@@ -1,5 +1,6 @@
 import type { UndoLog } from "../../storage/undo-log.js";
 import type { Plugin } from "../plugin.js";
+import type { ChangeSet } from "./authors.js";
 import type { Running } from "./running.js";
 
 /** Tells an object's plug-ins what its commits have stored. */
@@ -46,21 +47,41 @@ export class Listeners {
   cleared(names: readonly string[]): void {
     for (const name of names) this.#unannounced.add(name);
     this.#tell("cleared", names);
-    this.announce(true);
+    this.announce([]);
   }
 
-  /** Tells what is committed, unless a transaction could still take it back. */
-  announce(memoryEqualsStorage: boolean): void {
+  /**
+   * Tells what is committed, unless a transaction could still take it back. `unsaved` is all that
+   * memory has and storage has not, if that is known.
+   */
+  announce(unsaved?: readonly ChangeSet[]): void {
     if (this.#undo.isOpen || this.#plugins.length === 0) return;
     const names = [...this.#unannounced];
     this.#unannounced.clear();
     if (names.length > 0) this.#tell("committed", names);
-    if (memoryEqualsStorage) this.#tell("settled", names);
+    if (!unsaved) return;
+    this.#running.withoutCommit(() => {
+      for (const plugin of this.#plugins) {
+        const { follows } = plugin;
+        if (!unsaved.some((set) => !follows || hasField(set, follows.field))) plugin.settled?.();
+      }
+    });
   }
 
-  #tell(hook: "written" | "committed" | "settled" | "cleared", names: readonly string[]): void {
+  /** Whether code is waiting for one of these changes to be stored. */
+  isAwaited(changes: ChangeSet): boolean {
+    return this.#plugins.some(
+      ({ follows }) => follows && hasField(changes, follows.field) && follows.isAwaited(),
+    );
+  }
+
+  #tell(hook: "written" | "committed" | "cleared", names: readonly string[]): void {
     this.#running.withoutCommit(() => {
       for (const plugin of this.#plugins) plugin[hook]?.(names);
     });
   }
+}
+
+function hasField({ fields }: ChangeSet, name: string): boolean {
+  return fields.keys().some((field) => field.name === name);
 }

@@ -87,7 +87,7 @@ export class Transactions {
       this.#nested = outer;
       if (outcome) {
         this.outcome = authors.transactionOpener = undefined;
-        listeners.announce(false);
+        listeners.announce();
         commits.soon();
       }
     }
@@ -129,9 +129,12 @@ export class Transactions {
   /**
    * For a call that is about to end inside a transaction that it did not start in. It was woken
    * by that transaction, so its last changes share its fate, and it must wait to learn that.
+   * An inner transaction, such as one message of many, can roll back while the outermost commits.
    */
   async shareOutcome(call: Call): Promise<void> {
-    if (await this.outcome) return;
+    let isUndone = false;
+    this.#host.store.undo.innermost("library")?.steps.push(() => (isUndone = true));
+    if ((await this.outcome) && !isUndone) return;
     const message = "This call was woken inside a transaction that rolled back.";
     call.failure ??= { error: fault("ROLLED_BACK", message) };
   }

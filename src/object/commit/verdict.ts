@@ -21,7 +21,10 @@ export interface Facts<C> {
   readonly wasJustUsed?: boolean;
   /** Nothing has changed but values that cannot be stored. */
   readonly isOnlyBadValues?: boolean;
-  /** A transaction is about to begin, whose rollback would take any unsaved change with it. */
+  /**
+   * The changes cannot wait: a transaction is about to begin, whose rollback would take them with
+   * it, or a call awaits the answer to a message that is among them.
+   */
   readonly mustLeaveNothing?: boolean;
   readonly inTransaction?: boolean;
 }

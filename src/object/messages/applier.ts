@@ -3,8 +3,12 @@ import type { DoorHost } from "../calls/calls.js";
 import type { Outcome } from "../calls/plan.js";
 import type { Call } from "../commit/running.js";
 
-/** An error means that all of the item was undone, unless it is in doubt. */
-export type Ending = Outcome & { readonly isInDoubt?: true };
+/** How an item ended. An error means that all of it was undone, unless that is in doubt. */
+export type Ending = Outcome & {
+  readonly isInDoubt?: true;
+  /** It is stored in case of a crash, and is nothing to report: the real ending follows. */
+  readonly isProvisional?: true;
+};
 
 /** Things that must each take effect once and in order, such as messages or their replies. */
 export interface Series<Item> {
@@ -83,7 +87,8 @@ export class Applier {
         if (!(thrown instanceof Clearing)) throw thrown;
         // What the rollback took would have been deleted anyway. The item counts as applied in the
         // same write that empties storage.
-        series.record(thrown.item, cannotBeUndone("the object was lost before its end"));
+        const ifLost = cannotBeUndone("the object was lost before its end");
+        series.record(thrown.item, { ...ifLost, isProvisional: true });
         const cleared = thrown.clear();
         series.save();
         commits.now("nobody");
@@ -103,11 +108,11 @@ export class Applier {
   #applyGroup<Item>(series: Series<Item>, call: Call): Promise<void> {
     const { transactions, commits } = this.#parts;
     const { waiting } = commits.running;
-    const [deadline, running] = [Date.now() + GROUP_MS, waiting.size];
+    const [deadline, before] = [Date.now() + GROUP_MS, new Set(waiting)];
     return transactions.attempt(async () => {
       // Work that an item has left running must not be undone with a later item.
       do await this.#applyNext(series, call);
-      while (series.next() !== undefined && Date.now() < deadline && waiting.size <= running);
+      while (series.next() !== undefined && Date.now() < deadline && waiting.isSubsetOf(before));
       series.save();
     }, call);
   }

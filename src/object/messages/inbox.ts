@@ -6,9 +6,9 @@ import { SENDERS } from "../../storage/layout.js";
 import { Write } from "../../storage/store.js";
 import { decoding } from "../../values/classes.js";
 import { copy } from "../../values/kinds.js";
-import { type Packed, pack, unpack } from "../../values/pack.js";
+import { pack, unpack } from "../../values/pack.js";
 import { record, snapshotOf } from "../../values/snapshot.js";
-import { explain } from "../../values/storable.js";
+import { explain, PLAIN_DATA } from "../../values/storable.js";
 import type { DoorHost } from "../calls/calls.js";
 import { isAsyncGenerator } from "../calls/generators.js";
 import { perform } from "../calls/operations.js";
@@ -20,7 +20,7 @@ interface SenderRow {
   readonly last: number;
   /** The sender has the outcomes of all messages before this one. */
   readonly keptFrom: number;
-  /** From there on: the refusals, and the results that the sender wants. */
+  /** From there on: the refusals and the results. */
   readonly kept: [number: number, answer: Answer][];
 }
 
@@ -28,6 +28,12 @@ const NEW_SENDER: SenderRow = { last: 0, keptFrom: 0, kept: [] };
 
 /** A delivery stops early once its answers are this large, since they share one row. */
 const ANSWER_BYTES = 16 * 1024;
+
+/** A result that the sender has not asked for is kept up to this size, in case it asks late. */
+const UNASKED_BYTES = 256;
+
+/** In the place of a result, so that it is not taken for a method that returned nothing. */
+const NOT_KEPT: Answer = { isForgotten: true };
 
 /** Takes in the messages of other objects' outboxes, each once however often it is sent. */
 export class Inbox {
@@ -59,7 +65,7 @@ export class Inbox {
     const kept = new Map(before.kept.filter(([number]) => number >= keptFrom));
     const answers: Answer[] = messages
       .filter(({ number }) => number <= before.last)
-      .map(({ number }) => (number < keptFrom ? { isForgotten: true } : (kept.get(number) ?? {})));
+      .map(({ number }) => (number < keptFrom ? NOT_KEPT : (kept.get(number) ?? {})));
     let { last } = before;
     let bytes = record(answers, [], Infinity);
     const save = (): void => this.#write([[key, { last, keptFrom, kept: [...kept] }]]);
@@ -74,10 +80,12 @@ export class Inbox {
           const answer = this.#answerOf(message, outcome);
           answers[message.number === last ? answers.length - 1 : answers.length] = answer;
           last = message.number;
-          const isEmpty = !answer.error && answer.value === undefined;
-          if (!isEmpty) bytes += record(answer, [], Infinity);
-          if (!isEmpty && (answer.error || message.result)) kept.set(last, answer);
-          else kept.delete(last);
+          kept.delete(last);
+          if (Object.keys(answer).length === 0) return;
+          const size = record(answer, [], Infinity);
+          const isWanted = answer.error || message.result || size <= UNASKED_BYTES;
+          kept.set(last, isWanted ? answer : NOT_KEPT);
+          bytes += size;
         },
         save,
       });
@@ -91,28 +99,28 @@ export class Inbox {
     return decoding(`Cannot take the message to ${method}`, () => unpack({ value, tag }));
   }
 
-  async #run(message: WireMessage): Promise<Packed | undefined> {
+  async #run(message: WireMessage): Promise<Answer> {
     const { method } = message;
     const [args] = this.#open(message, [message.args, message.init] as const);
     const result = await perform(this.#parts, ["method", method, args]);
     if (isAsyncGenerator(result)) {
       throw fault("NOT_A_METHOD", `${method} is a generator, which a message cannot run.`);
     }
-    if (result === null) return undefined;
+    if (result === null) return {};
     try {
       snapshotOf(result, LIMITS.receiptBytes, () =>
         fault("TOO_LARGE", `A reply carries ${LIMITS.receiptBytes} bytes of ${method}'s result.`),
       );
       return copy(pack(result));
     } catch (error) {
-      if (message.result) throw explain(`the result of ${method}`, result, error);
-      return undefined;
+      if (message.result) throw explain(`the result of ${method}`, result, error, PLAIN_DATA);
+      return NOT_KEPT;
     }
   }
 
   #answerOf({ method }: WireMessage, outcome: Ending): Answer {
-    if ("value" in outcome) return (outcome.value as Packed | undefined) ?? {};
-    this.#parts.report(outcome.error, method, "message");
+    if ("value" in outcome) return outcome.value as Answer;
+    if (!outcome.isProvisional) this.#parts.report(outcome.error, method, "message");
     const error = toWire(outcome.error);
     if (outcome.isInDoubt) return { error, isInDoubt: true };
     try {
