@@ -23,8 +23,13 @@ export function messages(): Promise<string> {
     const rows: string[][] = [];
     for (const [at, { title, subject, each }] of WAYS.entries()) {
       const payee = (): Promise<number> => runtime.call(subject, "payee", "rowsWritten");
+      // After a long run the runtime may evict the objects, and then they count rows from 0 again.
+      const count = each === 1 ? 20 : 2;
       const before = await payee();
-      const written = (await callers[at].rowsPerCall(20)) + ((await payee()) - before) / 20;
+      const byPayer = await callers[at].rowsPerCall(count);
+      const byPayee = ((await payee()) - before) / count;
+      assert.ok(byPayer > 0 && byPayee > 0, `An object was evicted during "${title}"`);
+      const written = byPayer + byPayee;
       const one = times[at] / each;
       rows.push([title, time(one), ratio(one / times[0]), number(written / each)]);
     }
