@@ -71,7 +71,7 @@ export class Calls {
       const promise = "value" in outcome && isPromise(outcome.value) ? outcome.value : undefined;
       if (promise) {
         running.waiting.add(call);
-        if (hasNeighbours) commits.now("nobody", { onlyNote: true });
+        if (hasNeighbours) commits.now("nobody", { isDryRun: true });
         // A call that can run again after a crash stores nothing at its first wait.
         if (running.current?.repeatable) bursts.markActive();
         else commits.soon();

@@ -33,24 +33,24 @@ export class Authors {
     this.#running = running;
   }
 
-  /** A set, with no fields yet, for what has changed since the last commit or `note`. */
-  newest(asker?: Call): ChangeSet {
+  /** A set, with no fields yet, for what has changed since the last commit or `attribute`. */
+  newest(requester?: Call): ChangeSet {
     const { current, waiting } = this.#running;
     const known = this.transactionOpener ?? (current?.origin === "object" ? undefined : current);
     const others = [...waiting].filter((call) => !known || call.start >= known.start);
-    const authors = new Set([known, ...others, current, asker].filter((call) => !!call));
+    const authors = new Set([known, ...others, current, requester].filter((call) => !!call));
     return { fields: new Map(), authors: [...authors], isCertain: current !== undefined };
   }
 
   /** Brings the sets up to date, given all the fields that differ from storage. */
-  note(changed: readonly Field[], asker?: Call): void {
+  attribute(changed: readonly Field[], requester?: Call): void {
     const fresh = new Set(changed);
     for (const [field, outline] of this.sets.flatMap((set) => [...set.fields])) {
       if (!outline || equalsCopy(outlineOf(field.contents()), outline)) fresh.delete(field);
       else fresh.add(field);
     }
     if (fresh.size === 0) return;
-    const newest = this.newest(asker);
+    const newest = this.newest(requester);
     for (const field of fresh) newest.fields.set(field, undefined);
     const { current } = this.#running;
     // New changes stand apart from a set only if their call is known, and never looked at its fields.

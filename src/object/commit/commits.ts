@@ -29,15 +29,15 @@ export interface CommitHost {
  * Who needs to know that a commit has stored its changes: a call, which is given a `failure` if it
  * has not; the code that is running, which is thrown at; or nobody, as when that code only waits.
  */
-type Asker = Call | "code" | "nobody";
+type Requester = Call | "code" | "nobody";
 
 interface CommitOptions {
   /** Write even inside a transaction, which otherwise commits once, at its end. */
   readonly inTransaction?: boolean;
   /** Undo what cannot be stored yet, rather than keep it in memory. */
   readonly leaveNothing?: boolean;
-  /** Write nothing, but note whose the changes are while that is still known. */
-  readonly onlyNote?: boolean;
+  /** Write nothing, but attribute the changes to their calls while those are still known. */
+  readonly isDryRun?: boolean;
 }
 
 /** A stream that holds this many entries puts off one commit, and so on in proportion. */
@@ -73,19 +73,20 @@ export class Commits {
   }
 
   /** Stores all that has changed. What cannot be stored is kept or undone, as `judge` decides. */
-  now(asker: Asker, options?: CommitOptions): void {
+  now(requester: Requester, options?: CommitOptions): void {
     const { undo, watcher } = this.#host.store;
     const fields = this.#fields;
-    const isLeftToTransaction = asker === "nobody" ? undo.isOpen : undo.innermost("library");
+    const isLeftToTransaction = requester === "nobody" ? undo.isOpen : undo.innermost("library");
     if (!fields || watcher || (isLeftToTransaction && !options?.inTransaction)) return;
-    const call = asker === "code" ? this.#askingCode() : asker === "nobody" ? undefined : asker;
-    if (!options?.onlyNote) this.bursts.commitIsDue = false;
+    const call =
+      requester === "code" ? this.#askingCode() : requester === "nobody" ? undefined : requester;
+    if (!options?.isDryRun) this.bursts.commitIsDue = false;
 
     // Each round stores everything, or takes one set of changes out of the way of the rest.
     let kept: readonly ChangeSet[] = NONE;
     try {
       do {
-        const refusal = this.#write(fields, call, kept, options?.onlyNote);
+        const refusal = this.#write(fields, call, kept, options?.isDryRun);
         if (!refusal) break;
         if (this.#keepOrUndo(fields, refusal, call, options)) kept = [...kept, refusal.changes];
       } while (this.authors.sets.length > kept.length);
@@ -93,11 +94,11 @@ export class Commits {
       this.authors.outline();
     }
 
-    if (!options?.onlyNote) {
-      if (kept.length === 0 && this.listeners.derive()) this.now(asker, options);
+    if (!options?.isDryRun) {
+      if (kept.length === 0 && this.listeners.derive()) this.now(requester, options);
       else this.listeners.announce(kept);
     }
-    if (asker === "code" && call?.failure) throw call.failure.error;
+    if (requester === "code" && call?.failure) throw call.failure.error;
   }
 
   /** Has a commit follow before the object's code next waits, unless one comes sooner. */
@@ -140,42 +141,42 @@ export class Commits {
 
   #write(
     fields: Fields,
-    asker: Call | undefined,
+    requester: Call | undefined,
     kept: readonly ChangeSet[],
-    onlyNote = false,
+    isDryRun = false,
   ): Refusal | undefined {
     const { authors, listeners } = this;
     const { waiting, current } = this.running;
-    let isNoted = authors.sets.length > 0;
+    let needsAuthors = authors.sets.length > 0;
     for (const call of waiting) {
-      isNoted ||= call.wasUndone || (onlyNote && call.repeatable && call !== current);
+      needsAuthors ||= call.wasUndone || (isDryRun && call.repeatable && call !== current);
     }
     let names: readonly string[] = NONE;
     try {
-      if (isNoted) authors.note(fields.changed(), asker);
-      for (const set of isNoted ? authors.except(kept) : NONE) {
+      if (needsAuthors) authors.attribute(fields.changed(), requester);
+      for (const set of needsAuthors ? authors.except(kept) : NONE) {
         const calls = authors.withParents(set);
         if (!calls.some((call) => call.wasUndone)) continue;
         const changes = authors.join([set, { ...set, authors: calls }]);
         return { error: outcomeUnknown(), changes, isLate: true };
       }
       if (this.#host.lifecycle.mayStore(fields)) {
-        if (onlyNote) fields.check(fieldsOf(kept));
+        if (isDryRun) fields.check(fieldsOf(kept));
         else names = fields.commit(undefined, fieldsOf(kept));
       }
     } catch (error) {
       listeners.written(NONE);
       const field = refusedField(error);
-      if (field) authors.note(fields.changed(), asker);
+      if (field) authors.attribute(fields.changed(), requester);
       const rest = authors.except(kept);
       const changes =
         rest.find((set) => field && set.fields.has(field)) ??
-        authors.join([...rest, authors.newest(asker)]);
+        authors.join([...rest, authors.newest(requester)]);
       return { error, changes, field };
     }
-    if (onlyNote) return undefined;
+    if (isDryRun) return undefined;
     if (names.length > 0 && waiting.size > 0) {
-      this.#markSaved(isNoted ? authors.except(kept) : [authors.newest(asker)]);
+      this.#markSaved(needsAuthors ? authors.except(kept) : [authors.newest(requester)]);
     } else if (names.length > 0 && current) this.#host.store.assign(current, SAVED);
     authors.sets = kept;
     listeners.written(names);
@@ -188,12 +189,17 @@ export class Commits {
   }
 
   /** Carries out the verdict on a refusal. Returns whether its changes stay in memory. */
-  #keepOrUndo(fields: Fields, refusal: Refusal, asker?: Call, options?: CommitOptions): boolean {
+  #keepOrUndo(
+    fields: Fields,
+    refusal: Refusal,
+    requester?: Call,
+    options?: CommitOptions,
+  ): boolean {
     const { ctx, store } = this.#host;
     const { error, changes, field } = refusal;
     const transaction = store.undo.innermost("library");
     const facts = {
-      ...factsOf(refusal, this.running, asker),
+      ...factsOf(refusal, this.running, requester),
       mustLeaveNothing: options?.leaveNothing || this.listeners.isAwaited(changes),
       inTransaction: transaction !== undefined,
     };

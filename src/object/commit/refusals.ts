@@ -17,23 +17,27 @@ export interface Refusal {
   readonly isLate?: boolean;
 }
 
-export function factsOf(refusal: Refusal, running: Running, asker: Call | undefined): Facts<Call> {
+export function factsOf(
+  refusal: Refusal,
+  running: Running,
+  requester: Call | undefined,
+): Facts<Call> {
   const { error, changes, field, isLate } = refusal;
   const { current, waiting, burstStart } = running;
-  const isAnonymous = asker?.origin === "inner";
+  const isAnonymous = requester?.origin === "inner";
   const authors = changes.authors.filter(
-    (call) => waiting.has(call) || call === current || (call === asker && !isAnonymous),
+    (call) => waiting.has(call) || call === current || (call === requester && !isAnonymous),
   );
   const cause = field ? "value" : error instanceof HyperError ? "rule" : "storage";
   return {
     cause: isLate ? "late" : cause,
-    asker,
+    requester,
     isAnonymous,
     authors,
     callers: authors.filter((call) => !call.isPart && !call.failure),
     suspects: field && changes.refused?.field === field ? changes.refused.suspects : undefined,
     wasJustUsed: !field || field.usedAt >= burstStart,
-    isOnlyBadValues: !!field && !!asker && [...changes.fields.keys()].every(hasOnlyBadValues),
+    isOnlyBadValues: !!field && !!requester && [...changes.fields.keys()].every(hasOnlyBadValues),
   };
 }
 
@@ -41,13 +45,13 @@ export function factsOf(refusal: Refusal, running: Running, asker: Call | undefi
 export function failCalls(
   { atFault, unsure, unaware }: Extract<Verdict<Call>, { action: "undo" }>,
   { error, changes, field }: Refusal,
-  { asker, callers, suspects, wasJustUsed }: Facts<Call>,
+  { requester, callers, suspects, wasJustUsed }: Facts<Call>,
 ): void {
   const isCertain = suspects
     ? changes.refused?.isCertain
     : callers.length === 1 && (changes.isCertain || wasJustUsed);
   for (const call of atFault) {
-    const own = markCommitFailure(call === asker ? error : failedEarlier(error));
+    const own = markCommitFailure(call === requester ? error : failedEarlier(error));
     call.failure ??= { error: field && !isCertain ? withPrivatePath(own, field.label) : own };
   }
   for (const call of unsure) call.failure ??= { error: outcomeUnknown() };

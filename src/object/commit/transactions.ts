@@ -120,10 +120,10 @@ export class Transactions {
   /** What came before, a neighbour's changes too, is not a transaction's to take back. */
   #commitBefore(opener: Call | undefined): void {
     const { commits } = this.#host;
-    const asker =
+    const requester =
       opener && commits.running.waiting.has(opener) && !opener.failure ? opener : "code";
-    commits.now(asker, { inTransaction: true, leaveNothing: true });
-    if (asker !== "code" && asker.failure) throw asker.failure.error;
+    commits.now(requester, { inTransaction: true, leaveNothing: true });
+    if (requester !== "code" && requester.failure) throw requester.failure.error;
   }
 
   /**

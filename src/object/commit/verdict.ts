@@ -8,8 +8,8 @@ export interface Facts<C> {
    */
   readonly cause: "value" | "rule" | "storage" | "late";
   /** Who is waiting to hear that its changes are stored, if anyone is. */
-  readonly asker?: C | undefined;
-  /** The asker is code that runs after an `await`, so it could be a part of any of the authors. */
+  readonly requester?: C | undefined;
+  /** The requester is code that runs after an `await`, so it could be a part of any of the authors. */
   readonly isAnonymous?: boolean;
   /** The running calls that may have made the changes. */
   readonly authors: readonly C[];
@@ -44,22 +44,22 @@ export type Verdict<C> =
 
 /** Decides what becomes of changes that cannot be stored, and who fails. */
 export function judge<C>(facts: Facts<C>): Verdict<C> {
-  const { cause, asker, isAnonymous, authors, callers, suspects = callers } = facts;
+  const { cause, requester, isAnonymous, authors, callers, suspects = callers } = facts;
 
   // Undoing them would leave more calls unaware, and under load that would never end.
   if (cause === "late" && callers.length > 0) return { action: "reset" };
   if (facts.inTransaction) return { action: "fail transaction" };
 
   // As with `this.pending = fetch(…)`: the value may be gone by the time its own call asks.
-  const askerIsAuthor = asker !== undefined && (isAnonymous || authors.includes(asker));
-  if (cause === "value" && authors.length > 0 && !askerIsAuthor && !facts.mustLeaveNothing) {
+  const requesterIsAuthor = requester !== undefined && (isAnonymous || authors.includes(requester));
+  if (cause === "value" && authors.length > 0 && !requesterIsAuthor && !facts.mustLeaveNothing) {
     return { action: "keep" };
   }
 
-  const asking = askerIsAuthor ? [asker] : [];
-  const askerDidIt = askerIsAuthor && !facts.suspects && facts.wasJustUsed === true;
+  const asking = requesterIsAuthor ? [requester] : [];
+  const requesterDidIt = requesterIsAuthor && !facts.suspects && facts.wasJustUsed === true;
   // After `await io(); this.list.push(new URL(…))`, no other call has lost anything.
-  const losers = askerDidIt && !isAnonymous && facts.isOnlyBadValues ? [] : authors;
+  const losers = requesterDidIt && !isAnonymous && facts.isOnlyBadValues ? [] : authors;
   const isSoleCaller = isAnonymous === true && callers.length <= 1;
 
   let atFault: readonly C[] = [];
@@ -67,12 +67,12 @@ export function judge<C>(facts: Facts<C>): Verdict<C> {
   if (cause === "storage") atFault = [...callers, ...asking];
   else if (cause === "late") atFault = [];
   else if (suspects.length <= 1) atFault = isSoleCaller ? [...suspects, ...asking] : suspects;
-  else if (askerDidIt) atFault = asking;
+  else if (requesterDidIt) atFault = asking;
 
   return {
     action: "undo",
     atFault: [...new Set(atFault)],
     unsure: [...new Set([...losers, ...asking])].filter((call) => !atFault.includes(call)),
-    unaware: isSoleCaller ? [] : losers.filter((call) => call !== asker),
+    unaware: isSoleCaller ? [] : losers.filter((call) => call !== requester),
   };
 }

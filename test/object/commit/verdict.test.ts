@@ -14,33 +14,37 @@ const calls = (names: string) => ({
   authors: [...names],
   callers: [...names.replace("p", "")],
 });
-const code = { asker: "?", isAnonymous: true };
+const code = { requester: "?", isAnonymous: true };
 
 it.each<[string, Partial<Facts<string>>, object]>([
-  ["a call ends with a bad value", { asker: "a", ...calls("a") }, undo("a", "", "")],
-  ["it leaves a part running", { asker: "a", ...calls("ap") }, undo("a", "p", "p")],
+  ["a call ends with a bad value", { requester: "a", ...calls("a") }, undo("a", "", "")],
+  ["it leaves a part running", { requester: "a", ...calls("ap") }, undo("a", "p", "p")],
   ["a call waits with one", calls("a"), KEEP],
-  ["another call ends meanwhile", { asker: "b", ...calls("a"), suspects: ["a"] }, KEEP],
+  ["another call ends meanwhile", { requester: "b", ...calls("a"), suspects: ["a"] }, KEEP],
   ["a timer leaves one", calls(""), undo("", "", "")],
   [
     "a call builds on a waiting call's bad value",
-    { asker: "b", ...calls("ab"), suspects: ["a"], wasJustUsed: true },
+    { requester: "b", ...calls("ab"), suspects: ["a"], wasJustUsed: true },
     undo("a", "b", "a"),
   ],
   [
     "a transaction begins beside one",
-    { asker: "b", ...calls("a"), suspects: ["a"], mustLeaveNothing: true },
+    { requester: "b", ...calls("a"), suspects: ["a"], mustLeaveNothing: true },
     undo("a", "", "a"),
   ],
   [
     "a call that has waited stores one and nothing else",
-    { asker: "b", ...calls("ab"), wasJustUsed: true, isOnlyBadValues: true },
+    { requester: "b", ...calls("ab"), wasJustUsed: true, isOnlyBadValues: true },
     undo("b", "", ""),
   ],
-  ["it has changed more", { asker: "b", ...calls("ab"), wasJustUsed: true }, undo("b", "a", "a")],
+  [
+    "it has changed more",
+    { requester: "b", ...calls("ab"), wasJustUsed: true },
+    undo("b", "a", "a"),
+  ],
   [
     "nothing shows who made it",
-    { asker: "b", ...calls("ab"), isOnlyBadValues: true },
+    { requester: "b", ...calls("ab"), isOnlyBadValues: true },
     undo("", "ab", "a"),
   ],
   ["the only call's code asks", { ...code, ...calls("ap") }, undo("a?", "p", "")],
@@ -50,20 +54,20 @@ it.each<[string, Partial<Facts<string>>, object]>([
     undo("?", "ab", "ab"),
   ],
   ["a rule is broken at a wait", { cause: "rule", ...calls("a") }, undo("a", "", "a")],
-  ["storage fails", { cause: "storage", asker: "b", ...calls("abp") }, undo("ab", "p", "ap")],
+  ["storage fails", { cause: "storage", requester: "b", ...calls("abp") }, undo("ab", "p", "ap")],
   [
     "a transaction is open",
-    { asker: "a", ...calls("a"), inTransaction: true },
+    { requester: "a", ...calls("a"), inTransaction: true },
     { action: "fail transaction" },
   ],
   [
     "an undone call goes on alone",
-    { cause: "late", asker: "a", authors: ["a"], callers: [] },
+    { cause: "late", requester: "a", authors: ["a"], callers: [] },
     undo("", "a", ""),
   ],
   [
     "it goes on beside a sound call",
-    { cause: "late", asker: "a", authors: ["a", "b"], callers: ["b"], inTransaction: true },
+    { cause: "late", requester: "a", authors: ["a", "b"], callers: ["b"], inTransaction: true },
     { action: "reset" },
   ],
 ])("decides when %s", (_, facts, verdict) => {
