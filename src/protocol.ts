@@ -77,7 +77,7 @@ export interface Answer {
   error?: WireError;
   /** In spite of the error, some of it may have applied. */
   isInDoubt?: boolean;
-  /** It ended long ago, and how is no longer kept. */
+  /** It has ended, and how is not kept. */
   isForgotten?: boolean;
 }
 

@@ -59,16 +59,21 @@ export function seal(snapshot: unknown[], freezeFrom = Infinity): SealedRun | un
   const values: unknown[] = [];
   const open: number[] = [];
   let isWorthIt = false;
+  // A run is compared with `===`, which is twice as quick as `Object.is` but takes -0 for 0.
+  let hasZero = false;
   for (let at = 0; at < snapshot.length; ) {
     const value = snapshot[at];
     // Bytes are compared by content, and have no identity.
     if (isObject(value) && !snapshot[at + 1]) return undefined;
+    hasZero ||= value === 0;
     const next = sealOne(snapshot, at, freezeFrom, open);
     isWorthIt ||= next > at + 1 && open.at(-1) !== at;
     values.push(value);
     at = next;
   }
-  return isWorthIt ? { snapshot, values: values.slice(), open: open.slice() } : undefined;
+  return isWorthIt && !hasZero
+    ? { snapshot, values: values.slice(), open: open.slice() }
+    : undefined;
 }
 
 /** Returns the slot after the value at `at`, and adds the slots of its open parts to `open`. */

@@ -110,7 +110,7 @@ export function countSame(items: readonly unknown[], from: number, run: SealedRu
   replaced = false;
   edits = undefined;
   for (let at = 0; at < values.length; at++) {
-    if (!Object.is(values[at], items[from + at])) return -1;
+    if (values[at] !== items[from + at]) return -1;
   }
   return isOpenEqual(snapshot, open, 0) ? values.length : -1;
 }

@@ -1,3 +1,4 @@
+import { env } from "cloudflare:workers";
 import { HyperDurable, HyperMap, LIMITS, registerClass } from "hyper-durable";
 import { MESSAGE_LIMITS, Outbox } from "hyper-durable/outbox";
 import { describe, expect, it, vi } from "vitest";
@@ -7,7 +8,23 @@ import { Account, Bank, eventually, open, unreliable } from "./support.js";
 
 const count = (length: number) => Array.from({ length }, (_, at) => at + 1);
 
-describe.each(BACKENDS)("a receiver on %s", (backend) => {
+it.each(BACKENDS)("takes a delivery on %s once, and undoes what throws", async (backend) => {
+  const bank = open(Bank, backend);
+  const messages = [1, -2, 3].map((amount, at) => ({
+    number: at + 1,
+    method: "deposit",
+    args: [amount],
+    result: true,
+  }));
+  for (const _ of ["first", "again"]) {
+    const answers = await bank.raw().__hyper("deliver", "sender", [{ depth: 0, messages }]);
+    expect(answers.map(({ value, error }) => value ?? error.message)).toEqual([1, "No debts", 4]);
+    expect(await bank.woken()).toEqual({ balance: 4, log: [1, 3] });
+  }
+});
+
+// A sender needs SQLite, which the runtime in memory does not have.
+describe.skipIf(env.IN_MEMORY).each(BACKENDS)("a receiver on %s", (backend) => {
   it("applies each message in order, undoes one that throws, and goes on", async () => {
     const [a, b] = [open(), open(Bank, backend)];
     await a.call((self) => {

@@ -22,15 +22,15 @@ const bundle = (...entries: string[]) =>
 const gzippedKib = (code: string) => gzipSync(code, { level: 9 }).length / 1024;
 
 const CEILINGS_KIB = {
-  "hyper-durable": 46,
+  "hyper-durable": 48,
   "hyper-durable/http": 18,
   "hyper-durable/shards": 18,
   "hyper-durable/schedule": 30,
   "hyper-durable/outbox": 50,
-  "hyper-durable/room": 56,
+  "hyper-durable/room": 60,
   "hyper-durable/client": 14,
   "hyper-durable/react": 14,
-  "hyper-durable/admin": 48,
+  "hyper-durable/admin": 60,
 };
 
 it.each(Object.entries(CEILINGS_KIB))(

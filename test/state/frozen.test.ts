@@ -73,6 +73,13 @@ describe.each(BACKENDS)("a frozen field on %s", (backend) => {
     ]);
   });
 
+  it("tells -0 from 0 among its records", async () => {
+    const { call, stub, woken } = spawnOpen(Chat, backend);
+    await stub.setMessages([0, ...messages(2000)]);
+    await call((self) => void (self.messages[0] = -0));
+    expect(await woken((self) => Object.is(self.messages[0], -0))).toBe(true);
+  });
+
   it("goes back after a failed commit, and stays frozen", async () => {
     const { call, woken } = spawnOpen(Chat, backend);
     await call(() => {});

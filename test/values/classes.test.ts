@@ -176,7 +176,7 @@ it("leaves an RpcTarget and a callback to the platform, which takes no instance"
   const { stub, call } = spawnOpen(
     class extends Till {
       tell(listener) {
-        return settled(listener(price));
+        return listener(price).then(() => {});
       }
     },
   );

@@ -36,10 +36,12 @@ export class MethodFallback {
     // The reply is boxed, since later messages wait only until the last try has left.
     const sent = this.#exchange(step, extras).then(
       (reply) => ({ reply }),
-      async (error) => {
+      // Not async: at older compatibility dates, a promise that starts out rejected counts as unhandled.
+      (error) => {
         if (!isUnknownOperation(error, "method")) throw error;
-        await this.#requireMethods(step, extras);
-        return { reply: this.#exchange(asPlainCall(step), extras) };
+        return this.#requireMethods(step, extras).then(() => ({
+          reply: this.#exchange(asPlainCall(step), extras),
+        }));
       },
     );
     this.order.holdUntil(sent, () => this.#exchange(["hello", "", []], {}));

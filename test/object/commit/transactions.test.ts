@@ -191,7 +191,9 @@ describe("transaction", () => {
 
 describe("branches that run side by side in a transaction", () => {
   function branches(self) {
-    const failing = io().then(() => Promise.reject(new Error("No")));
+    const failing = io().then(() => {
+      throw new Error("No");
+    });
     return [failing, failing.catch(() => io()).then(() => self.total++)];
   }
 
