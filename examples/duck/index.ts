@@ -1,4 +1,4 @@
-import { HyperDurable, proxyHyperDurables } from "hyper-durable";
+import { HyperDurable, hyper } from "hyper-durable";
 
 interface Env {
   DUCK: DurableObjectNamespace<RubberDuck>;
@@ -19,8 +19,7 @@ export class RubberDuck extends HyperDurable<Env> {
 
 export default {
   async fetch(request: Request, env: Env): Promise<Response> {
-    const { DUCK } = proxyHyperDurables(env, { DUCK: RubberDuck });
-    const duck = DUCK.getByName("first");
+    const duck = hyper(env.DUCK).getByName("first");
 
     switch (`${request.method} ${new URL(request.url).pathname}`) {
       case "GET /":

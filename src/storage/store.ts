@@ -249,7 +249,7 @@ export class Store {
     if (this.sqlite) return;
     throw fault(
       "NEEDS_SQLITE",
-      `${what} needs SQLite storage, and this class has the key-value back end. Use a class listed under new_sqlite_classes in wrangler.jsonc.`,
+      `${what} needs SQLite storage, and this class has the key-value back end. Use a class that wrangler.jsonc exports with "storage": "sqlite", or lists under new_sqlite_classes.`,
     );
   }
 }

@@ -28,7 +28,7 @@ it("compiles every TypeScript sample against the built package", () => {
   }
   writeFileSync(
     join(project, "env.d.ts"),
-    "interface Env extends Cloudflare.Env {} declare namespace Cloudflare { interface Env { DUCK: DurableObjectNamespace } }",
+    "interface Env extends Cloudflare.Env {} declare namespace Cloudflare { interface Env { DUCK: DurableObjectNamespace<import('./src/index.js').RubberDuck> } }",
   );
   const types = ["@cloudflare/workers-types", "@cloudflare/vitest-pool-workers/types"];
   const config = {

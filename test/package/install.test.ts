@@ -59,7 +59,10 @@ it.each([
     write("src/index.ts", samplesOf("README.md", "ts")[0].code);
     write("src/all.ts", ALL_ENTRIES);
     write("wrangler.jsonc", samplesOf("README.md", "jsonc")[0].code);
-    write("env.d.ts", "interface Env { DUCK: DurableObjectNamespace }");
+    write(
+      "env.d.ts",
+      "interface Env { DUCK: DurableObjectNamespace<import('./src/index.js').RubberDuck> }",
+    );
     write("page.ts", BROWSER);
     run("npx wrangler types");
     expect(existsSync(join(cwd, "node_modules/react"))).toBe(false);
