@@ -14,7 +14,7 @@ export interface CartEvent {
 }
 
 function pool(env: Env) {
-  return new Shards(hyper(env.FEEDS), { count: 4, group: "feed" });
+  return new Shards(hyper<Feed>(env.FEEDS), { count: 4, group: "feed" });
 }
 
 /** A socket opens before it names a cart, so it joins any room, and every room gets each event. */
