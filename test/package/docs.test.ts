@@ -2,9 +2,10 @@ import { spawnSync } from "node:child_process";
 import { existsSync, globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
+import { BLOCK, signatures } from "../../tools/signatures.js";
 import { samplesOf } from "./samples.js";
 
-const pages = ["README.md", ...globSync("{docs,examples/*}/*.md")];
+const pages = ["README.md", "CONTRIBUTING.md", ...globSync("{docs,examples/*}/*.md")];
 const read = (file) => readFileSync(file, "utf8");
 
 it("compiles every TypeScript sample against the built package", () => {
@@ -62,14 +63,20 @@ it("has no broken link between pages", () => {
   expect(broken).toEqual([]);
 });
 
-it("lists every export and every error code in the API reference", () => {
-  const exported = globSync("src/{.,*}/index.ts").flatMap((file) =>
-    [...read(file).matchAll(/\{([^}]*)\}/g)].flatMap(([, names]) =>
-      names.match(/\w+(?=\s*(,|$))/g),
-    ),
-  );
+it("gives each export's signature as it was built. `npm run docs:api` prints them anew", () => {
+  const blocks = [...read("docs/api.md").matchAll(BLOCK)];
+  expect(new Map(blocks.map(([, , entry, text]) => [entry, text]))).toEqual(signatures());
+  expect(blocks[0][3]).toContain("function isRetryable(error: unknown): boolean");
+});
+
+it("lists every error code in the API reference", () => {
   const codes = read("src/error.ts").match(/\b[A-Z_]+(?=: \d)/g);
   const reference = read("docs/api.md");
-  expect([...exported, ...codes].filter((name) => !reference.includes(`\`${name}\``))).toEqual([]);
-  expect(exported).toEqual(expect.arrayContaining(["HyperDurable", "connect"]));
+  expect(codes.filter((name) => !reference.includes(`\`${name}\``))).toEqual([]);
+});
+
+it("lists every page in the index", () => {
+  const index = read("docs/README.md");
+  const names = globSync("docs/*.md").map((page) => basename(page));
+  expect(names.filter((name) => !index.includes(`](${name})`))).toEqual(["README.md"]);
 });
