@@ -7,6 +7,9 @@ import { type AdminStub, opened, Remote } from "./remote.js";
  * facets are not in it. Past `ADMIN_LIMITS.snapshotBytes`, or what other exports in its isolate leave
  * of that, the stream fails if the object is written to before it has been read.
  *
+ * An object can export itself from a job, through its own stub. A key of your own must hold what a
+ * field can: a cycle fails with `UNSENDABLE`, and an object that stands in two places comes back as two.
+ *
  * @example
  * return new Response(await exportObject(env.CART.getByName("ann")));
  */

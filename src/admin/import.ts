@@ -4,14 +4,20 @@ import { IMPORTED, type Overdue, UNLOCKING } from "./protocol.js";
 import { type AdminStub, Remote } from "./remote.js";
 
 export interface ImportOptions {
-  /** Deletes the data that the object has. Without it, an object that has any is refused. */
+  /**
+   * Deletes the data that the object has. Without it, an object that has any is refused with
+   * `HAS_DATA`. What `onStart` stored at an earlier wake is data, so an object that was only looked at
+   * may need this. Connections, a room's name, messages and senders are not data.
+   */
   replace?: boolean;
   /**
    * What happens to the file's jobs, and its alarm, if their time has passed. By default they run at
-   * once. A job that repeats and is dropped goes on with its next time.
+   * once. A job that repeats and is dropped goes on with its next time. This covers jobs that were
+   * running, stalled or waiting for a retry, but not those that gave up, nor messages. A `set` in
+   * `onStart` can put a postponed job off further, and never brings it forward.
    */
   overdueJobs?: "run" | "drop" | "postpone";
-  /** With `"postpone"`: how long after the import they run. By default, a day. */
+  /** With `"postpone"`: how long after the import they run. A day by default, and at most ten years. */
   postponeMs?: number;
 }
 
@@ -23,6 +29,14 @@ const CALL_BYTES = 2 * 1024 * 1024;
 /**
  * Gives an object the data of an export, all or nothing, and migrates it. The object then restarts,
  * so that nothing in memory is left from before. A typed stub goes on working; get a raw one anew.
+ *
+ * The file's waiting messages are added to the object's own, so one that was dropped since the export
+ * is back, and the class needs an Outbox. Under another name they still count as the original's, and
+ * the file's senders are left out. A Listing lists the object anew, and facets stay as they are.
+ *
+ * It writes each row once, deletes each old one, and stages about 250 rows for each MiB. Of two imports
+ * into one object the later wins, and the earlier fails with `ROLLED_BACK`. An SQL cursor that was left
+ * open costs one more restart, which fails the import through a raw stub; the next one works.
  *
  * @example
  * await importObject(carts.getByName("copy"), await exportObject(carts.getByName("ann")));

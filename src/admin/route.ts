@@ -34,7 +34,11 @@ export interface RouteAdminOptions<Name extends string = string> {
   prefix?: string;
   /** Names to offer, since the platform cannot list objects. `search` is what has been typed so far. */
   list?(namespace: Name, search: string): Iterable<string> | Promise<Iterable<string>>;
-  /** For each namespace that has one, the Directory in which its objects list themselves. */
+  /**
+   * For each namespace that has one, the Directory in which its objects list themselves, which needs no
+   * `enableAdmin`. For another name than `"main"`, or for shards, give `{ in, name: ["s-0", "s-1"] }`.
+   * Whoever `authorize` admits to the namespace sees every name and summary.
+   */
   directories?: { readonly [K in Name]?: AdminDirectory };
 }
 
@@ -70,6 +74,10 @@ const BODY_BYTES = 4 * 1024 * 1024;
 /**
  * Serves the inspector under `/admin/` for the listed namespaces, and gives null for any other path.
  * Their classes must call `enableAdmin`.
+ *
+ * It never shows `env`, a binding, or a `#private` or transient field. No page on another origin can
+ * use it, and it loads nothing from elsewhere. An edit is refused if its field or job has changed since
+ * it was shown. For an object on an older release, only the page checks a field, and nothing checks a job.
  *
  * @example
  * const response = await routeAdmin(request, { carts: env.CART }, { authorize: isStaff });

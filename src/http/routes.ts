@@ -19,7 +19,11 @@ const policies = new WeakMap<HyperRouter, Policy>();
 
 /**
  * Adds `GET /get/:key`, `POST /set/:key` and `POST /call/:key` to an object's router, as
- * @ticketbridge/hyper-durable had them. Calling it again replaces the options.
+ * @ticketbridge/hyper-durable had them. Call it in `onStart` or the constructor. Calling it again
+ * replaces the options, so a subclass can set its own.
+ *
+ * `:key` may be percent-encoded. A body is UTF-8, or UTF-16 with a byte-order mark, and is nested at
+ * most 100 levels deep. Changes are stored before the reply leaves, and it never holds a stack trace.
  *
  * @example
  * class RubberDuck extends HyperDurable<Env> {

@@ -12,7 +12,7 @@ export const MESSAGE_LIMITS = Object.freeze({
   bytesPerReceiver: 6 * 1024 * 1024,
   /** All that wait. They count toward `LIMITS.fieldBytes` too. */
   waitingBytes: 8 * 1024 * 1024,
-  /** The longest wait before a receiver that is down is tried again. */
+  /** The longest wait before a receiver that is down is tried again. It doubles from 250 ms. */
   maxBackoffMs: 5 * 60 * 1000,
   /** The shortest time between two deliveries of listings to one directory. */
   listingMs: 1000,

@@ -14,7 +14,10 @@ export interface ListingOptions<Env = Record<string, unknown>> {
   readonly name?: string | ((key: string) => string);
   /** Its method, which gets `(key, summary)`. `"listed"` unless given. */
   readonly method?: string;
-  /** What the list shows of this object, or undefined to stay out of it. It must not be async. */
+  /**
+   * What the list shows of this object, or undefined to stay out of it. It must change nothing, and
+   * must not be async.
+   */
   readonly summary: () => unknown;
 }
 
@@ -25,7 +28,9 @@ const listings = new WeakMap<Courier, Listing[]>();
 
 /**
  * Keeps an object listed in a directory, or in any other object. Its key is its name, or its id if
- * it has none. Each change of the summary is a message, stored with the change itself.
+ * it has none. Each change of the summary is a message, stored with the change itself. An object with
+ * no data is not listed. If a message was refused or dropped, or the directory was reset, the entry is
+ * out of date until the summary next changes.
  *
  * @example
  * export class Show extends HyperDurable<Env> {

@@ -12,7 +12,8 @@ const withOutbox = new WeakSet<Courier>();
 
 /**
  * Sends other objects messages that apply exactly once, in order. A message is stored with the
- * object's fields, so the change and the news of it commit together or not at all.
+ * object's fields, so the change and the news of it commit together or not at all. Its arguments are
+ * copied at the send. An object may write to itself, and two may answer each other without end.
  *
  * @example
  * export class Account extends HyperDurable<Env> {

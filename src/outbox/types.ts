@@ -50,7 +50,11 @@ export interface Sent<Sender, Result> {
     method: Name,
     ...args: AfterFirst<Sender[Name]>
   ): Pick<this, "settled">;
-  /** Resolves when the outcome has come, and any reply is committed. It never rejects. */
+  /**
+   * Resolves when the outcome has come, and any reply is committed. It never rejects. Read it before
+   * the next `await`: later, a result of more than 256 bytes may not have been kept, and the outcome is
+   * then `OUTCOME_UNKNOWN` although the message has applied.
+   */
   readonly settled: Promise<Outcome<Result>>;
 }
 

@@ -72,7 +72,8 @@ export class Scheduler<Owner extends object = object> {
   /**
    * Runs `method` with a copy of `args`, in place of any job of this name. A job whose `every` or
    * `cron` has not changed keeps its next time, and start-up replaces no job that is due, so it is
-   * safe to call in `onStart`.
+   * safe to call in `onStart`. There the due job runs first, and the new one then takes its name.
+   * `{ in }` counts from now, so to set such a job only once, ask `get` first.
    */
   set<T, Name extends MethodName<T>>(
     this: { readonly [OWNER]: Mirror<T> },

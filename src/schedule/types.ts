@@ -8,6 +8,9 @@ type Only<Form> = Form & {
 /**
  * When a job runs: once `in` so many milliseconds or `at` a time, or again and again, `every` so
  * many milliseconds or by a `cron` expression in the time zone `tz` (UTC unless given).
+ *
+ * A time that has passed runs at once. `every` counts from when the job was set, so a late run causes
+ * no drift. An expression has five fields, six with seconds first, or a name such as `@daily`.
  */
 export type When =
   | Only<{ readonly in: number }>
@@ -17,7 +20,8 @@ export type When =
 
 /**
  * A copy of a job. `Job<Shop>` is a union by the methods of that class, so `method` narrows `args`,
- * and both can be given to `set`. Plain `Job` has any method.
+ * and both can be given to `set`. Plain `Job` has any method. Where `onFailure` takes a `Job<Shop>`, give
+ * the field the type `Scheduler<Shop>`, or the class's type would depend on itself.
  */
 export type Job<Owner = unknown> = unknown extends Owner
   ? JobOf<string, unknown[]>
@@ -52,7 +56,10 @@ export interface SchedulerOptions<Name = string> {
    * leaves none of their changes. No other call runs meanwhile. Needs SQLite storage.
    */
   readonly atomic?: Names<Name & string>;
-  /** Methods whose jobs run beside the others, so that their waits delay no other job. */
+  /**
+   * Methods whose jobs run beside the others, so that their waits delay no other job. Each run writes
+   * its record once more, or twice if it waits for a place. After 15 minutes it counts as cut off.
+   */
   readonly concurrent?: Names<Name & string>;
   /** How many of those run at a time. 4 unless given. */
   readonly concurrency?: number;
@@ -62,7 +69,9 @@ export interface SchedulerOptions<Name = string> {
   readonly keepFailed?: boolean;
   /**
    * Hears of a job whose last try has failed, or whose method is missing, in place of the log. It may
-   * be async, and may declare its job as `Job<YourClass>`.
+   * be async, and may declare its job as `Job<YourClass>`. Its changes are stored. A job that throws after
+   * it was cancelled or set for another time comes here at once, and one whose object was reset during
+   * its last try comes with `PLATFORM`.
    */
   onFailure?(job: Job, error: unknown): void;
 }

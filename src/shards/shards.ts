@@ -40,7 +40,7 @@ export type ShardOutcome<R> =
  * Spreads keys over a fixed number of objects. A key reaches the same object as in durable-utils.
  *
  * @example
- * const shards = new Shards(hyper<Counter>(env.COUNTER), { count: 16 });
+ * const shards = new Shards(hyper(env.COUNTER), { count: 16 });
  * await shards.one("user:42", (stub) => stub.add(1));
  * const totals = await shards.all((stub) => stub.total);
  */
