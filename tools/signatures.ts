@@ -31,7 +31,11 @@ function isPublic({ name }: ts.ClassElement | ts.TypeElement): boolean {
   return !name || !/^(#|\[(?!Symbol\.))/.test(name.getText());
 }
 
-function signatureOf(node: ts.Declaration): string {
+/** `hiddenBase` gives the interface that a clause names, if that is the library's and is not exported. */
+function signatureOf(
+  node: ts.Declaration,
+  hiddenBase: (type: ts.ExpressionWithTypeArguments) => ts.InterfaceDeclaration | undefined,
+): string {
   const text = textOf(node);
   if (ts.isVariableDeclaration(node)) return `const ${text}`;
   // The working of a conditional type says less than its doc comment does.
@@ -39,12 +43,15 @@ function signatureOf(node: ts.Declaration): string {
     return text.replace(textOf(node.type), "…");
   }
   if (!ts.isClassDeclaration(node) && !ts.isInterfaceDeclaration(node)) return text;
+  const bases = node.heritageClauses?.[0]?.types ?? [];
+  const shown = bases.filter((base) => !hiddenBase(base)).map(textOf);
+  const inherited = bases.flatMap((base) => [...(hiddenBase(base)?.members ?? [])]);
   const head = [
     ts.isClassDeclaration(node) ? "class" : "interface",
     `${node.name?.text}${node.typeParameters ? `<${node.typeParameters.map(textOf).join(", ")}>` : ""}`,
-    ...(node.heritageClauses ?? []).map((clause) => textOf(clause).trim()),
+    ...(shown.length > 0 ? ["extends", shown.join(", ")] : []),
   ].join(" ");
-  const members = [...node.members].filter(isPublic).map(textOf);
+  const members = [...node.members, ...inherited].filter(isPublic).map(textOf);
   const line = `${head} {${members.map((member) => ` ${member}`).join(";")} }`;
   return line.length <= WIDTH ? line : `${head} {\n  ${members.join("\n  ")}\n}`;
 }
@@ -56,15 +63,30 @@ export function signatures(): Map<string, string> {
   const checker = program.getTypeChecker();
   const seen = new Set<ts.Symbol>();
   const isValue = ({ flags }: ts.Symbol): number => Number((flags & ts.SymbolFlags.Value) !== 0);
-  const blockOf = (file: string): string => {
+  const resolved = (one: ts.Symbol): ts.Symbol =>
+    one.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(one) : one;
+  const exportsOf = (file: string): ts.Symbol[] => {
     const module = checker.getSymbolAtLocation(program.getSourceFile(file) as ts.SourceFile);
-    const symbols = checker
-      .getExportsOfModule(module as ts.Symbol)
-      .map((one) => (one.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(one) : one))
-      .sort((a, b) => isValue(b) - isValue(a) || a.name.localeCompare(b.name, "en"));
+    return checker.getExportsOfModule(module as ts.Symbol).map(resolved);
+  };
+  const exported = new Set(files.flatMap(exportsOf));
+  const hiddenBase = (
+    base: ts.ExpressionWithTypeArguments,
+  ): ts.InterfaceDeclaration | undefined => {
+    const symbol = checker.getSymbolAtLocation(base.expression);
+    if (!symbol || exported.has(resolved(symbol))) return undefined;
+    const declaration = resolved(symbol).declarations?.find(ts.isInterfaceDeclaration);
+    return declaration?.getSourceFile().fileName.includes("node_modules") ? undefined : declaration;
+  };
+  const blockOf = (file: string): string => {
+    const symbols = exportsOf(file).sort(
+      (a, b) => isValue(b) - isValue(a) || a.name.localeCompare(b.name, "en"),
+    );
     const again = symbols.filter((one) => seen.has(one)).map(({ name }) => name);
     const own = symbols.filter((one) => !seen.has(one) && seen.add(one));
-    const lines = own.flatMap(({ declarations = [] }) => declarations.map(signatureOf));
+    const lines = own.flatMap(({ declarations = [] }) =>
+      declarations.map((one) => signatureOf(one, hiddenBase)),
+    );
     if (again.length > 0) lines.push(`export { ${again.join(", ")} } // as above`);
     return `${lines.join("\n")}\n`;
   };

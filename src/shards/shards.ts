@@ -55,7 +55,7 @@ export class Shards<T> {
   constructor(namespace: HyperNamespaceProxy<T>, options: ShardsOptions) {
     // The platform's namespace has `getByName` too, but its stubs are not the typed ones.
     if (typeof namespace?.getByString !== "function") {
-      throw fault("BAD_CONFIG", "Shards takes a namespace from hyper() or proxyHyperDurables().");
+      throw fault("BAD_CONFIG", "Shards takes a namespace from hyper().");
     }
     const { count, group = DEFAULT_GROUP, concurrency = 10, ...rest } = { ...options };
     checkInteger("The count of Shards", count, 1, MAX_COUNT);
