@@ -186,11 +186,9 @@ export class Migrations {
       const problem = isTooLarge
         ? "fields() has read too much of one HyperMap. Convert it with the step's `entries`."
         : messageOf(cause);
-      throw fault(
-        "MIGRATION_FAILED",
-        `Migration ${step.id} (${step.description}) failed: ${problem}`,
-        { cause },
-      );
+      // Nothing checks the type of a list that is not declared as `Migration[]`.
+      const name = step.description ? `${step.id} (${step.description})` : step.id;
+      throw fault("MIGRATION_FAILED", `Migration ${name} failed: ${problem}`, { cause });
     }
   }
 }

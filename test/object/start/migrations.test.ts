@@ -165,6 +165,13 @@ describe("migrations with SQL", () => {
     ).toEqual([1, 2, 2.5]);
   });
 
+  it("name a failed step by its id alone when it has no description", async () => {
+    const { stub, deploy } = spawnOpen(First);
+    await stub.title;
+    await deploy(withSteps({ id: 1, sql: "insert into missing values (1)" }));
+    expect((await failure(stub.name)).message).toMatch(/^Migration 1 failed: no such table/);
+  });
+
   it("rename a HyperMap and make one from a list", async () => {
     const { call, deploy, stub } = spawnOpen();
     await call((self) => void Object.assign(self, { old: new HyperMap([["a", 1]]), list: ["x"] }));
