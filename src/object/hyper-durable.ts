@@ -15,6 +15,11 @@ import { defineHidden, HOOKS } from "./start/names.js";
  *
  * A subclass may also have `static options`, `static migrations` and `onCreate(input)`.
  *
+ * Methods that call each other share one commit. One that is called straight after an `await` on I/O
+ * looks like a new call, so it commits when it returns, throws if that fails, and wraps a function
+ * or stream that it returns. A function in a field is wrapped when the constructor ends: to compare
+ * it by identity, take it in `onStart` or keep it in a `#private` field.
+ *
  * @example
  * export class RubberDuck extends HyperDurable<Env> {
  *   foods: string[] = [];
@@ -78,7 +83,7 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
 
   /**
    * Commits now. An override is called when a call ends with changes, which are stored whatever it
-   * does.
+   * does. While it runs, a call over raw RPC does not start it again.
    */
   async persist(): Promise<void> {
     const { loader, lifecycle, commits, persistHook } = coreOf(this);
@@ -88,7 +93,10 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
     persistHook?.markCalled();
   }
 
-  /** The stored fields as a plain object, with a Map for each HyperMap. */
+  /**
+   * The stored fields as a plain object, with a Map for each HyperMap. Its type also has the getters
+   * and transient fields, which types cannot tell from stored ones.
+   */
   toObject(): Data<DataOrEnv, Env, DataOf<this>> {
     const { loader, members } = coreOf(this);
     const names = loader.isLoaded
@@ -98,7 +106,11 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
     return Object.fromEntries(entries);
   }
 
-  /** Deletes all storage, the alarm and the fields. Nothing is written until a field is set. */
+  /**
+   * Deletes all storage, the alarm and the fields. Nothing is written until a field is set, or a
+   * later wake gets a call. If storage fails part way, it rejects with `PLATFORM`: the alarm stays,
+   * and the fields are what storage has left.
+   */
   destroy(): Promise<void> {
     return coreOf(this).lifecycle.clear("destroy()", false);
   }
@@ -111,6 +123,8 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
   /**
    * Runs `work` with all other calls kept out. If it throws, fields, HyperMaps, SQL, keys and the
    * alarm all go back. Messages that it sent do not. Needs SQLite storage, and ends within 30 s.
+   * What other calls changed before it is committed first. A value that cannot be stored fails only
+   * the transaction, and an outer transaction waits for the inner ones that it started.
    */
   async transaction<T>(work: () => T | PromiseLike<T>): Promise<T> {
     const { store, commits, transactions } = coreOf(this);

@@ -61,7 +61,10 @@ type Remote<V> =
           ? WithStubs<V> & Disposable
           : Portable<V>;
 
-/** The stubs in a result, which can be called before it has come. */
+/**
+ * The stubs in a result, which can be called before it has come. If the first call fails, the second
+ * gets its error. Under `$retry` or `$once`, the second waits for the first.
+ */
 type Pipeline<V> = [V] extends [Rpc.RpcTargetBranded]
   ? Rpc.Provider<V, keyof Promise<unknown> & string>
   : [V] extends [readonly unknown[] | AnyFunction]
@@ -166,9 +169,16 @@ export interface StubTools<T> {
     steps: (batch: Batch<T>) => Steps,
     options?: { atomic?: boolean },
   ): Promise<Results<Steps>>;
-  /** A stub whose calls are sent again when the platform fails, and take effect once. */
+  /**
+   * A stub whose calls are sent again when the platform fails, and take effect once. The platform's
+   * own retries run beneath each try, under the same receipt. A field or getter keeps no receipt.
+   */
   $retry(options?: RetryOptions): HyperStub<T>;
-  /** `$retry` under your own key, so that a repeat from anywhere gets the first outcome. */
+  /**
+   * `$retry` under your own key, so that a repeat from anywhere gets the first outcome. A key stands
+   * for one call or one batch. After a crash, a repeat can also be `OUTCOME_UNKNOWN` because of a
+   * write by another call that had waited or came over raw RPC, which cannot be told from its own.
+   */
   $once(key: string): HyperStub<T>;
 }
 
@@ -181,7 +191,10 @@ type Creation<T> = T extends { onCreate: AnyFunction }
   : unknown;
 
 /**
- * The typed stub of class `T`: await its fields, `setX` setters and methods.
+ * The typed stub of class `T`: await its fields, `setX` setters and methods. Assigning to it throws,
+ * and logging it sends nothing. A read passed as an argument must be awaited, or it goes as a
+ * callback. A stream of objects fails: inside another value as "disconnected prematurely", and over
+ * raw RPC perhaps by ending with no error.
  * The second parameter is ignored; @ticketbridge/hyper-durable has it.
  */
 export type HyperStub<T, _Env = unknown> = Members<InstanceOf<T>, "stub"> &

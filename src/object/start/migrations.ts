@@ -20,10 +20,15 @@ export type StoredFields = Record<string, any>;
 export interface Migration extends Converters {
   /** A whole number, larger than that of the step before. */
   readonly id: number;
+  /** Names the step in errors. */
   readonly description: string;
   /** One or more statements. They run before `fields`. */
   readonly sql?: string;
-  /** Changes the stored fields in place, synchronously. A new object skips it. */
+  /**
+   * Changes the stored fields in place, synchronously, as if they were freshly loaded. It can read no
+   * more of a HyperMap than one call can. A new object skips it: that is one with no field, key,
+   * table row or migration mark before its constructor runs.
+   */
   fields?(stored: StoredFields, sql: SqlStorage): void;
 }
 

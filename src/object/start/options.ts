@@ -5,8 +5,13 @@ import { isObject } from "../../values/kinds.js";
 
 /** Where a failure that `options.report` hears of happened. */
 export interface ReportContext {
-  /** The method, field or hook; or for a route, its path. For a commit it may be empty. */
+  /** The method, field or hook, or `$batch`; for a route, its path. For a commit it may be empty. */
   readonly member: string;
+  /**
+   * `job` is one try of a job, and `message` a message in its receiver. `outbox` is a refused message,
+   * a reply or a listing's summary, in the sender. `start` is loading, a migration, `onCreate` or
+   * `onStart`. `commit` is a commit with no call to fail.
+   */
   readonly via: "stub" | "route" | "room" | "job" | "start" | "commit" | "message" | "outbox";
 }
 
@@ -28,7 +33,9 @@ export interface HyperOptions {
   readonly transient?: readonly string[];
   /**
    * Fields whose contents are deeply frozen once they are loaded or committed, and from then on
-   * compared by identity. The field's own array, Map, Set or object still changes freely.
+   * compared by identity. The field's own array, Map, Set or object still changes freely. The
+   * field's default is frozen whole, and migrations get unfrozen values. Each name must be a stored
+   * field with a default.
    */
   readonly frozen?: readonly string[];
   /** Methods that run as a transaction, so that a throw takes back all they did. `true` is all. */
@@ -37,7 +44,8 @@ export interface HyperOptions {
   readonly receipts?: { readonly maxAgeMs?: number; readonly maxCount?: number };
   /**
    * Hears of each failure that the library turns into a reply or a log line, where no monitor would
-   * see it. A HyperError with a status under 500 is expected, and is left out.
+   * see it. A HyperError with a status under 500 is expected, and is left out. What this throws is
+   * only logged.
    */
   report?(error: unknown, context: ReportContext): unknown;
   /** The size past which a value is split into pages. Smaller than the default is for tests. */

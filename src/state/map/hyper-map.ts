@@ -9,7 +9,8 @@ export const ENTRIES: unique symbol = Symbol("entries");
 
 /**
  * A field with one row per entry, for state that does not fit in memory. It has Map's API, takes
- * string keys, iterates in key order, and needs SQLite storage.
+ * string keys, iterates in key order, and needs SQLite storage. `size` takes constant time. Like a
+ * Map, it is `{}` in JSON. It cannot stand inside another value, or in two fields.
  *
  * @example
  * class Site extends HyperDurable<Env> {
