@@ -40,6 +40,7 @@ export function connect<Class extends RoomClass<TypeofRoom>>(
 
 /** The longest wait that a timer can hold. */
 const MAX_MS = 2 ** 31 - 1;
+const OFFLINE_MS = 10_000;
 /** However short `offlineMs` is, the first frame gets this long to follow the handshake. */
 const FIRST_FRAME_MS = 250;
 
@@ -61,11 +62,15 @@ export class Client<Class> implements RoomClient<Class> {
   #settleReady!: (error?: HyperError) => void;
   /** Doubles whenever a link goes silent before its state has come, since that may just be large. */
   #patience = 1;
+  /** How far the room's clock is ahead of the device's. */
+  #skewMs = 0;
 
   constructor(address: Address, options: ConnectOptions) {
-    const { resend = false, offlineMs = 10_000, heartbeatMs = 15_000 } = options;
+    const { resend = false, offlineMs = OFFLINE_MS, heartbeatMs = 15_000 } = options;
     const { minMs = 500, maxMs = 10_000 } = options.backoff ?? {};
-    for (const [name, ms] of Object.entries({ offlineMs, minMs, maxMs })) {
+    // Calls may wait for ever, but a socket that leads to no room must still be found out.
+    const finiteMs = offlineMs === Infinity ? OFFLINE_MS : offlineMs;
+    for (const [name, ms] of Object.entries({ offlineMs: finiteMs, minMs, maxMs })) {
       checkInteger(name, ms, 1, MAX_MS);
     }
     checkInteger("heartbeatMs", heartbeatMs, 0, MAX_MS);
@@ -88,7 +93,7 @@ export class Client<Class> implements RoomClient<Class> {
       maxMs,
       nextUrl: async () => urlOf(typeof address === "function" ? await address() : address),
       open: transport.open,
-      opened: (socket) => this.#opened(socket, heartbeatMs, Math.max(offlineMs, FIRST_FRAME_MS)),
+      opened: (socket) => this.#opened(socket, heartbeatMs, Math.max(finiteMs, FIRST_FRAME_MS)),
       received: (data) => this.#receive(data),
       closed: (code, reason) => this.#closed(code, reason),
       failed: (message, url) => void this.#failed(transport, message, url),
@@ -118,6 +123,8 @@ export class Client<Class> implements RoomClient<Class> {
       return result;
     });
   };
+
+  readonly now = (): number => Date.now() + this.#skewMs;
 
   readonly subscribe = this.#changes.add;
   readonly onMessage = this.#messages.add;
@@ -175,6 +182,7 @@ export class Client<Class> implements RoomClient<Class> {
     switch (frame[0]) {
       case "hello":
         link.greet(frame[1], this.status === "open" ? 1 : this.#patience);
+        this.#skewMs = typeof frame[1].now === "number" ? frame[1].now - Date.now() : 0;
         break;
       case "state":
         this.#replica.replace(frame[1] as Wire[]);

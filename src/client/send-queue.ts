@@ -62,8 +62,8 @@ export class SendQueue {
       this.#waiting.delete(letter);
       if (expired) letter.refused(expired());
     };
-    const timer = expired && !this.#link ? setTimeout(giveUp, this.#offlineMs) : undefined;
-    this.#waiting.set(letter, timer);
+    const canExpire = expired && !this.#link && this.#offlineMs !== Infinity;
+    this.#waiting.set(letter, canExpire ? setTimeout(giveUp, this.#offlineMs) : undefined);
   }
 
   #flush(): void {

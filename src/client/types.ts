@@ -132,7 +132,7 @@ export interface ConnectOptions {
   protocols?: string | string[];
   /** The first attempt to reconnect is at once. Then the wait doubles from `minMs` to `maxMs`. */
   backoff?: { minMs?: number; maxMs?: number };
-  /** How long a call waits for a connection before it rejects unsent. */
+  /** How long a call waits for a connection before it rejects unsent. `Infinity` outlasts any outage. */
   offlineMs?: number;
   /** The client beats after this long with nothing sent or nothing heard, and gives up a link that is silent for twice as long. 0 for never. */
   heartbeatMs?: number;
@@ -154,6 +154,8 @@ export interface RoomClient<Class> {
   readonly status: RoomStatus;
   /** Why the last connection ended, until the next one opens. */
   readonly error: HyperError | undefined;
+  /** `Date.now()` by the room's clock, late by one trip over the network. Until the room has told its time, the device's. */
+  now(): number;
   /** Listens for a change of `state` or `status`. Returns a function that stops it. */
   subscribe(listener: (state: RoomState<Class>) => void): () => void;
   /** Listens for the app's own messages. Returns a function that stops it. */

@@ -26,6 +26,8 @@ export interface Hello {
   messagesPerSecond: number;
   /** The platform answers the first with the second, without waking the room. */
   beat: [request: string, response: string];
+  /** The room's `Date.now()`. Rooms of the first two releases send none. */
+  now?: number;
 }
 
 export interface CallFlags {

@@ -19,7 +19,7 @@ export interface UseRoomOptions extends ConnectOptions {
 
 /** What `useRoom` gives. The component renders again only for the members that it has read. */
 export interface Room<Class>
-  extends Pick<RoomClient<Class>, "call" | "optimistic" | "status" | "error"> {
+  extends Pick<RoomClient<Class>, "call" | "optimistic" | "now" | "status" | "error"> {
   /** Undefined until it has arrived. */
   readonly state: RoomState<Class> | undefined;
   /** For raw messages and `reconnect`. Undefined until the component has mounted. */
@@ -73,7 +73,7 @@ function keyOf(url: Address | null, { key }: UseRoomOptions): string | undefined
 class Reader {
   readonly ticket: Ticket;
   readonly #read = new Set<keyof Snapshot>();
-  readonly #calls: Pick<AnyClient, "call" | "optimistic">;
+  readonly #functions: Pick<AnyClient, "call" | "optimistic" | "now">;
   #shown: Snapshot | undefined;
 
   constructor(ticket: Ticket) {
@@ -82,9 +82,10 @@ class Reader {
       methodsOf((name, args) =>
         ticket.withClient(async (client) => await Reflect.get(methods(client), name)(...args)),
       );
-    this.#calls = {
+    this.#functions = {
       call: later((client) => client.call),
       optimistic: (update) => later((client) => client.optimistic(update)),
+      now: () => (ticket.snapshot.client ?? Date).now(),
     };
   }
 
@@ -97,7 +98,7 @@ class Reader {
   };
 
   room(rendered: Snapshot): object {
-    const room = { ...this.#calls };
+    const room = { ...this.#functions };
     for (const name of ["state", "status", "error", "client"] as const) {
       const get = (): unknown => {
         const value = (rendered === ON_SERVER ? rendered : this.ticket.snapshot)[name];

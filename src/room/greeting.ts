@@ -14,7 +14,7 @@ export function isBeat(socket: WebSocket, text: string): boolean {
   return text === attachmentOf(socket).beat || text === formerBeats.get(socket);
 }
 
-/** Tells a client the room's limits, and how to check the link without waking the room. */
+/** Tells a client the room's limits and time, and how to check the link without waking the room. */
 export function greet({ ctx, options }: Extension, socket: WebSocket): void {
   const { key, beat } = attachmentOf(socket);
   if (!key) return;
@@ -25,5 +25,8 @@ export function greet({ ctx, options }: Extension, socket: WebSocket): void {
   }
   if (beat !== undefined && beat !== pair.request) formerBeats.set(socket, beat);
   attach(socket, { beat: pair.request });
-  sendFrame(socket, ["hello", { ...limitsOf(options()), beat: [pair.request, pair.response] }]);
+  sendFrame(socket, [
+    "hello",
+    { ...limitsOf(options()), beat: [pair.request, pair.response], now: Date.now() },
+  ]);
 }

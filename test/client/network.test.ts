@@ -229,6 +229,59 @@ it("keeps what is sent on a socket that is closing", async () => {
   expect(room.state.lines).toEqual(["kept", "too"]);
 });
 
+describe("with offlineMs: Infinity", () => {
+  function fakeTimers() {
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+    onTestFinished(() => void vi.useRealTimers());
+  }
+
+  it("a call outlasts any outage, and ends with the client", async () => {
+    const room = await spawnRoom(Chat).ready({ offlineMs: Infinity });
+    fakeTimers();
+    room.reconnect();
+    const call = room.call.say("patient");
+    vi.advanceTimersByTime(2 ** 32);
+    vi.useRealTimers();
+    await call;
+    expect(room.state.lines).toEqual(["patient"]);
+    room.reconnect();
+    const last = failure(room.call.say("never"));
+    room.close();
+    expect((await last).code).toBe("DISCONNECTED");
+  });
+
+  it("a socket that leads to no room is still found out", async () => {
+    const onBeforeConnect = (request) => new Request(request.url.split("?")[0], request);
+    fakeTimers();
+    const room = spawnRoom(Chat, { routing: { onBeforeConnect } }).client({ offlineMs: Infinity });
+    await until(() => expect(room.sockets).toHaveLength(1));
+    expect(room.status).toBe("connecting");
+    vi.advanceTimersByTime(10_000);
+    expect(room.error.message).toMatch(/query string/);
+  });
+});
+
+it("tells the time by the room's clock, and by the device's if the room gives none", async () => {
+  vi.setSystemTime(5_000_000);
+  onTestFinished(() => void vi.useRealTimers());
+  const room = spawnRoom(Chat).client();
+  const { now } = room;
+  expect(now()).toBe(5_000_000);
+  await room.ready;
+  const [, hello] = JSON.parse(room.frames[0].slice(1));
+  expect(hello.now).toBe(5_000_000);
+  // Here the room shares the client's clock, so another time has to be put into its greeting.
+  function greet(time) {
+    const data = `\x1e${JSON.stringify(["hello", { ...hello, now: time }])}`;
+    room.current().dispatchEvent(new MessageEvent("message", { data }));
+  }
+  greet(1000);
+  vi.setSystemTime(5_000_250);
+  expect(now()).toBe(1250);
+  greet(undefined);
+  expect(now()).toBe(5_000_250);
+});
+
 it("says so when the Worker drops the query string", async () => {
   const onBeforeConnect = (request) => new Request(request.url.split("?")[0], request);
   const room = spawnRoom(Chat, { routing: { onBeforeConnect } }).client({ offlineMs: 300 });

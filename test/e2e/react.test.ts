@@ -85,6 +85,21 @@ it("shares one socket under StrictMode, until the last component goes", async ()
   await until(() => expect(sockets.map((one) => one.readyState >= one.CLOSING)).toEqual([true]));
 });
 
+it("tells the time by the room's clock, and by the device's until it has connected", async () => {
+  const { render, shows } = stage();
+  const real = Date.now();
+  vi.setSystemTime(1000);
+  onTestFinished(() => void vi.useRealTimers());
+  const url = newUrl();
+  function Clock() {
+    const { status, now } = useRoom<typeof Board>(url);
+    return `${status} ${now() >= real}`;
+  }
+  render(h(Clock));
+  await shows("connecting false");
+  await shows("open true");
+});
+
 it("waits on a null URL, and moves to a new one without showing the old room", async () => {
   const { render, shows, sockets, seen, Cards } = stage();
   const [first, second] = [newUrl(), newUrl()];

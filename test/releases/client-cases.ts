@@ -65,6 +65,11 @@ export const FIRST_ROOM: Cases = {
 
 /** For today's client with the release's room only. */
 export const RELEASED_ROOM: Cases = {
+  async "tells the time, even if that room gives none"({ join }) {
+    const room = await ready(join());
+    expect(Math.abs(room.now() - Date.now())).toBeLessThan(60_000);
+  },
+
   async "stays open as it beats, and keeps a patched Map from changing"({ join }) {
     const room = await ready(join({ heartbeatMs: 250 }));
     const statuses = new Set();

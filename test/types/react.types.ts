@@ -15,6 +15,7 @@ export function useChecks(url: string | null) {
   const room = useRoom<typeof Game>(url);
   expectTypeOf(room.state).toEqualTypeOf<{ readonly pot: number } | undefined>();
   expectTypeOf(room.call.bet).toEqualTypeOf<(amount: number) => Promise<number>>();
+  expectTypeOf(room.now).toEqualTypeOf<() => number>();
   expectTypeOf(room.client).toEqualTypeOf<RoomClient<typeof Game> | undefined>();
   expectTypeOf(useRoomSelector(room, ({ pot }) => pot > 1)).toEqualTypeOf<boolean | undefined>();
   useRoom<typeof Game>(() => "/parties/game/main", { key: "main" });
