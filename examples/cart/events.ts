@@ -1,7 +1,6 @@
 import { hyper } from "hyper-durable";
 import { Shards } from "hyper-durable/shards";
 import type { Env } from "./env.js";
-import type { Feed } from "./feed.js";
 
 export const TOPIC = "carts";
 
@@ -14,7 +13,7 @@ export interface CartEvent {
 }
 
 function pool(env: Env) {
-  return new Shards(hyper<Feed>(env.FEEDS), { count: 4, group: "feed" });
+  return new Shards(hyper(env.FEEDS), { count: 4, group: "feed" });
 }
 
 /** A socket opens before it names a cart, so it joins any room, and every room gets each event. */

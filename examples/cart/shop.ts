@@ -1,12 +1,11 @@
 import { HyperError, hyper } from "hyper-durable";
-import type { Cart } from "./cart.js";
 import type { Env } from "./env.js";
 import * as input from "./input.js";
 
 /** What one shopper can do, by GraphQL or MCP. Each has ids of their own, and no way to another's. */
 export function shopFor(env: Env, owner: string) {
   const cart = (id: string) =>
-    hyper<Cart>(env.CARTS).getByName(`${owner}/${input.check(input.cartId, id)}`);
+    hyper(env.CARTS).getByName(`${owner}/${input.check(input.cartId, id)}`);
 
   return {
     createCart: ({ cartId, budget }: { cartId: string; budget: number }) =>
