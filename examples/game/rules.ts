@@ -38,7 +38,6 @@ export const MOST_SEATS = 6;
 export const TURN_MS = 30_000;
 export const PURSE = new Decimal(5);
 export const STAKE = new Decimal("0.10");
-export const TABLE_NAME = "[a-z0-9\\-]{1,24}";
 
 const RANKS = "2 3 4 5 6 7 8 9 10 J Q K A".split(" ");
 
@@ -47,6 +46,18 @@ export const DECK: Card[] = RANKS.flatMap((rank) => [..."♣♦♥♠"].map((sui
 
 export function lowestFirst(a: Card, b: Card): number {
   return DECK.indexOf(a) - DECK.indexOf(b);
+}
+
+/** Of those who are here, in the order that they came, the ones whom a deal would seat. */
+export function nextSeats(online: readonly Seat[]): Seat[] {
+  return online.filter(({ purse }) => purse.gte(STAKE)).slice(0, MOST_SEATS);
+}
+
+/** One spelling for each table: "Friday Night!" is friday-night. Empty if the text has no name in it. */
+export function tableName(text: string): string {
+  const lower = text.toLowerCase().normalize();
+  const words = lower.match(/[\p{L}\p{M}\p{N}-]+/gu) ?? [];
+  return [...words.join("-")].slice(0, 24).join("");
 }
 
 /** A finished trick stays on the table until the next one starts. */

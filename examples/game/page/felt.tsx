@@ -1,12 +1,16 @@
+import type { RoomState } from "hyper-durable/client";
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import { type Card, type Player, STAKE, TURN_MS, withPlay } from "../rules";
+import { type Card, nextSeats, type Player, STAKE, TURN_MS, withPlay } from "../rules";
+import type { Table } from "../worker/table";
 import { useTable } from "./use-table";
 
 export function Felt({ table, me }: { table: string; me: Player }): ReactNode {
-  const { state, call, optimistic } = useTable(table);
+  const { state, status, call, optimistic, now, client } = useTable(table);
   const [problem, setProblem] = useState("");
   const handElement = useRef<HTMLFieldSetElement>(null);
-  const myTurnEnds = state?.turn?.of === me.id && state.turn.ends.getTime();
+  // A move that waited out an outage would come too late, so none is offered during one.
+  const isLive = status === "open";
+  const myTurnEnds = isLive && state?.turn?.of === me.id && state.turn.ends.getTime();
 
   // The card that had the focus has been played, so the keyboard needs a new place to start.
   useEffect(() => {
@@ -15,8 +19,12 @@ export function Felt({ table, me }: { table: string; me: Player }): ReactNode {
     }
   }, [myTurnEnds]);
 
+  // A refusal is about the table as it was, so it goes with the next change.
+  useEffect(() => client?.subscribe(() => setProblem("")), [client]);
+
   if (!state) return <main className="felt" />;
-  const { seats, trick, turn, pot, hand, news } = state;
+  const { seats, trick, turn, pot, hand, news, online } = state;
+  const obstacle = isLive ? whyNoMove(state, me) : "You cannot play until you are connected.";
 
   function attempt(move: Promise<null>): void {
     setProblem("");
@@ -24,14 +32,14 @@ export function Felt({ table, me }: { table: string; me: Player }): ReactNode {
   }
 
   const play = (card: Card) =>
-    optimistic((now) => ({
-      ...now,
-      hand: now.hand.filter((held) => held !== card),
-      trick: withPlay(now.trick, { by: me.id, card }, now.seats.length),
+    optimistic((old) => ({
+      ...old,
+      hand: old.hand.filter((held) => held !== card),
+      trick: withPlay(old.trick, { by: me.id, card }, old.seats.length),
     })).play(card);
 
   const raise = () =>
-    optimistic((now) => ({ ...now, pot: now.pot.plus(STAKE.times(now.seats.length)) })).raise();
+    optimistic((old) => ({ ...old, pot: old.pot.plus(STAKE.times(old.seats.length)) })).raise();
 
   return (
     <main className="felt">
@@ -39,10 +47,13 @@ export function Felt({ table, me }: { table: string; me: Player }): ReactNode {
         {seats.map(({ id, name, purse, tricks }) => (
           <li key={id} aria-current={turn?.of === id}>
             <b>{name}</b> ${purse.toFixed(2)}
+            {!online.some((one) => one.id === id) && <small> away</small>}
             <span role="img" aria-label={`${tricks} tricks`}>
               {"★".repeat(tricks)}
             </span>
-            {turn?.of === id && <Timer key={turn.ends.getTime()} ends={turn.ends} />}
+            {turn?.of === id && (
+              <Timer key={turn.ends.getTime()} left={turn.ends.getTime() - now()} />
+            )}
           </li>
         ))}
       </ul>
@@ -55,9 +66,10 @@ export function Felt({ table, me }: { table: string; me: Player }): ReactNode {
           </li>
         ))}
       </ul>
-      <p aria-live="polite" className="news">
-        {problem || news} {myTurnEnds && <b>Your turn.</b>}
-      </p>
+      <div aria-live="polite">
+        <p className="news">{news}</p>
+        <p className="hint">{problem || obstacle || (turn && "Your turn.")}</p>
+      </div>
       <fieldset ref={handElement} aria-label="Your hand" className="cards" disabled={!myTurnEnds}>
         {hand.map((card) => (
           <button type="button" key={card} onClick={() => attempt(play(card))}>
@@ -67,13 +79,28 @@ export function Felt({ table, me }: { table: string; me: Player }): ReactNode {
       </fieldset>
       <button
         type="button"
-        disabled={turn !== null && !myTurnEnds}
+        disabled={obstacle !== undefined}
         onClick={() => attempt(turn ? raise() : call.deal())}
       >
         {turn ? `Raise $${STAKE.toFixed(2)}` : "Deal"}
       </button>
     </main>
   );
+}
+
+function whyNoMove(
+  { seats, turn, online }: RoomState<typeof Table>,
+  me: Player,
+): string | undefined {
+  const isMe = ({ id }: Player) => id === me.id;
+  if (turn?.of === me.id) return undefined;
+  if (turn && seats.some(isMe))
+    return `Waiting for ${seats.find(({ id }) => id === turn.of)?.name}.`;
+  if (online.find(isMe)?.purse.lessThan(STAKE)) return "You are out of money. Try another table.";
+  if (!nextSeats(online).some(isMe))
+    return "The table is full. You are watching until a seat is free.";
+  if (turn) return "This round was dealt without you. You are watching until the next.";
+  return undefined;
 }
 
 function Face({ card }: { card: Card }): ReactNode {
@@ -84,8 +111,9 @@ function Face({ card }: { card: Card }): ReactNode {
   );
 }
 
-function Timer({ ends }: { ends: Date }): ReactNode {
-  const [spent] = useState(() => Date.now() + TURN_MS - ends.getTime());
+/** `left` is by the room's clock, since the device's may be wrong. The style does the counting. */
+function Timer({ left }: { left: number }): ReactNode {
+  const [spent] = useState(TURN_MS - left);
   const style = { animationDuration: `${TURN_MS}ms`, animationDelay: `${-spent}ms` };
   return <i className="timer" style={style} />;
 }

@@ -1,20 +1,20 @@
 import { useRoom } from "hyper-durable/react";
 import type { ReactNode } from "react";
-import { MOST_SEATS, type Player, TABLE_NAME } from "../rules";
+import { MOST_SEATS, type Player } from "../rules";
 import type { Lobby } from "../worker/lobby";
 
-export function LobbyPage({ me }: { me: Player }): ReactNode {
-  const { state } = useRoom<typeof Lobby>("/parties/lobby/main");
+export function LobbyPage({ me, signOut }: { me: Player; signOut(): void }): ReactNode {
+  const { state, error } = useRoom<typeof Lobby>("/parties/lobby/main");
 
   return (
-    <main className="panel door">
-      <h1>♠ High Card</h1>
+    <>
       <p>Hello, {me.name}. Join a table, or open one.</p>
+      {error && <p>The list of tables is not live. {error.message}</p>}
       <ul aria-label="Tables" className="tables">
         {[...(state?.tables ?? [])].map(([name, { seats, playing }]) => (
           <li key={name}>
-            <a href={`/?table=${name}`}>{name}</a> {seats} of {MOST_SEATS} seats,{" "}
-            {playing ? "playing" : "waiting"}
+            <a href={`/?table=${encodeURIComponent(name)}`}>{name}</a> {seats} of {MOST_SEATS}{" "}
+            seats, {playing ? "playing" : "waiting"}
           </li>
         ))}
       </ul>
@@ -23,13 +23,15 @@ export function LobbyPage({ me }: { me: Player }): ReactNode {
           name="table"
           aria-label="New table"
           placeholder="friday-night"
-          pattern={TABLE_NAME}
-          title="Up to 24 small letters, digits and dashes"
+          maxLength={24}
           autoCapitalize="none"
           required
         />
         <button type="submit">Open</button>
       </form>
-    </main>
+      <button type="button" className="quiet" onClick={signOut}>
+        Sign out
+      </button>
+    </>
   );
 }

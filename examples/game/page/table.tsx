@@ -9,7 +9,9 @@ const STATUS = { connecting: "Connecting…", open: "Live", reconnecting: "Recon
 
 export function TablePage({ name, me }: { name: string; me: Player }): ReactNode {
   const room = useTable(name);
-  const online = useRoomSelector(room, (state) => state.online.map((player) => player.name));
+  const online = useRoomSelector(room, (state) =>
+    state.online.map(({ id, name }) => (id === me.id ? `${name} (you)` : name)),
+  );
 
   return (
     <div className="table">
@@ -22,7 +24,7 @@ export function TablePage({ name, me }: { name: string; me: Player }): ReactNode
         </p>
       </header>
       <Felt table={name} me={me} />
-      <Chat table={name} />
+      <Chat table={name} me={me} />
     </div>
   );
 }

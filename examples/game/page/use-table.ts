@@ -5,5 +5,6 @@ import type { Table } from "../worker/table";
 /** Every component that calls this with one name shares one socket. */
 export function useTable(name: string): Room<typeof Table> {
   const url = `/parties/table/${encodeURIComponent(name)}`;
-  return useRoom<typeof Table>(url, { resend: true, heartbeatMs: 4000 });
+  // A call waits out any outage, and one that a drop cut off is sent again.
+  return useRoom<typeof Table>(url, { resend: true, offlineMs: Infinity, heartbeatMs: 4000 });
 }

@@ -1,9 +1,9 @@
 import { type Context, Hono } from "hono";
-import { getSignedCookie, setSignedCookie } from "hono/cookie";
+import { deleteCookie, getSignedCookie, setSignedCookie } from "hono/cookie";
 import { csrf } from "hono/csrf";
 import { routeRooms } from "hyper-durable/room";
 import { z } from "zod";
-import { type Player, TABLE_NAME } from "../rules";
+import { type Player, tableName } from "../rules";
 
 export { Lobby } from "./lobby";
 export { Table } from "./table";
@@ -29,14 +29,21 @@ export default new Hono<App>()
     await setSignedCookie(c, "player", JSON.stringify(player), c.env.COOKIE_SECRET, options);
     return c.json(player);
   })
-  .get(`/parties/:party/:name{${TABLE_NAME}}`, async (c) => {
+  .delete("/api/player", (c) => {
+    deleteCookie(c, "player");
+    return c.json(null);
+  })
+  .get("/parties/:party/:name", async (c) => {
     const rooms = { lobby: c.env.LOBBY, table: c.env.TABLE };
     const response = await routeRooms(c.req.raw, rooms, {
       decodeNames: true,
       onBeforeRequest: () => c.notFound(),
-      async onBeforeConnect() {
+      async onBeforeConnect(_, { name }) {
+        if (name !== tableName(name)) return c.text("No table has that name.", 404);
         const player = await playerOf(c);
-        return player ? { state: player } : c.text("Sign in to play.", 401);
+        return player
+          ? { state: player }
+          : c.text("You are signed out. Reload the page to sign in.", 401);
       },
     });
     return response ?? c.notFound();

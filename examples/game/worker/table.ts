@@ -10,6 +10,7 @@ import {
   HAND_SIZE,
   lowestFirst,
   MOST_SEATS,
+  nextSeats,
   type Play,
   type Player,
   PURSE,
@@ -23,6 +24,7 @@ import {
 /** A connection's state: who it is, and how far back it reads the chat. */
 type Visitor = Player & { lines?: number };
 
+/** Lines count from 1. */
 type Line = { number: number; name: string; text: string };
 
 const LINES = 30;
@@ -53,6 +55,10 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
   // Not in `sync`: each player sees a part of these, through a view.
   hands = new Map<string, Card[]>();
   chat = new HyperMap<string, Line>();
+  /** Everyone who has been here. While they have a seat, that holds their purse. */
+  guests = new Map<string, Seat>();
+  /** Ids in the order of arrival. A place outlasts a reload, but not a missed deal. */
+  queue: string[] = [];
   jobs = new Scheduler(this);
   listing = new Listing(this, { in: "LOBBY", summary: () => this.#summary() });
 
@@ -60,17 +66,21 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
     return (state && this.hands.get(state.id)) ?? [];
   }
 
-  online(): Player[] {
-    const visitors = this.getConnections().flatMap(({ state }) => state ?? []);
-    const players = new Map(visitors.map(({ id, name }) => [id, { id, name }]));
-    return [...players.values()].sort((a, b) => a.name.localeCompare(b.name));
+  online(): Seat[] {
+    const here = new Set(this.getConnections().map(({ state }) => state?.id));
+    return this.queue.filter((id) => here.has(id)).flatMap((id) => this.#guest(id) ?? []);
   }
 
   recent({ state }: Connection<Visitor>): Line[] {
     return [...this.chat.list({ reverse: true, limit: state?.lines ?? LINES }).values()];
   }
 
-  onConnect(): void {
+  onConnect({ state }: Connection<Visitor>): void {
+    const { id, name } = state ?? refuse("Sign in to play.");
+    if (!this.#guest(id)) {
+      this.guests.set(id, { id, name: this.#unusedName(name), purse: PURSE, tricks: 0 });
+    }
+    if (!this.queue.includes(id)) this.queue.push(id);
     this.countHeads();
   }
 
@@ -82,36 +92,46 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
   countHeads(): void {
     this.listing.refresh();
     if (this.online().length > 0) this.jobs.set("heads", { every: HEAD_COUNT_MS }, "countHeads");
-    else this.jobs.cancel("heads");
+    else {
+      this.jobs.cancel("heads");
+      this.queue = this.seats.map(({ id }) => id);
+    }
   }
 
   deal(): void {
-    const players = this.online().slice(0, MOST_SEATS);
+    const { id, name } = this.#caller;
+    const online = this.online();
+    const players = nextSeats(online);
     if (this.turn) refuse("A round is under way.");
     if (players.length < 2) refuse("It takes two to play.");
+    if (!players.some((one) => one.id === id)) refuse("Only a player with a seat can deal.");
     const deck = [...DECK];
     const draw = () =>
       deck.splice(crypto.getRandomValues(new Uint32Array(1))[0] % deck.length, 1)[0];
     const drawHand = () => Array.from({ length: HAND_SIZE }, draw).sort(lowestFirst);
-    const purses = new Map(this.seats.map(({ id, purse }) => [id, purse]));
-    this.seats = players.map((one) => ({ ...one, purse: purses.get(one.id) ?? PURSE, tricks: 0 }));
+    for (const seat of this.seats) this.guests.set(seat.id, seat);
+    this.queue = online.map(({ id }) => id);
+    this.seats = players.map((one) => ({ ...one, tricks: 0 }));
     this.hands = new Map(players.map(({ id }) => [id, drawHand()]));
     this.trick = [];
     this.#collectStakes();
-    this.news = `${this.#caller.name} deals.`;
+    this.news = `${name} deals.`;
     this.#passTurn(this.seats[0]);
   }
 
   play(card: Card): void {
-    const { id } = this.#caller;
+    const { id, name } = this.#caller;
     if (this.turn?.of !== id) refuse("It is not your turn.");
     if (!this.hands.get(id)?.includes(card)) refuse("You do not hold that card.");
+    this.news = `${name} plays ${card}.`;
     this.#lay({ by: id, card });
   }
 
   /** The job that ends a turn. */
   playForSleeper(id: string): void {
-    this.#lay({ by: id, card: this.hands.get(id)?.[0] as Card });
+    const card = this.hands.get(id)?.[0] as Card;
+    this.news = `${this.#guest(id)?.name} ran out of time, so ${card} was played.`;
+    this.#lay({ by: id, card });
   }
 
   /** Has everyone stake again. */
@@ -129,12 +149,25 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
   }
 
   readMore(): void {
-    const lines = Math.min((this.#caller.lines ?? LINES) + LINES, 3000);
-    this.caller?.setState({ ...this.#caller, lines });
+    this.caller?.setState(
+      (old) => old && { ...old, lines: Math.min((old.lines ?? LINES) + LINES, 3000) },
+    );
   }
 
-  get #caller(): Visitor {
-    return this.caller?.state ?? refuse("Sign in to play.");
+  get #caller(): Seat {
+    return this.#guest(this.caller?.state?.id ?? "") ?? refuse("Sign in to play.");
+  }
+
+  #guest(id: string): Seat | undefined {
+    return this.seats.find((seat) => seat.id === id) ?? this.guests.get(id);
+  }
+
+  /** The second Sam is "Sam (2)". */
+  #unusedName(wanted: string): string {
+    const taken = new Set([...this.seats, ...this.guests.values()].map(({ name }) => name));
+    let name = wanted;
+    for (let n = 2; taken.has(name); n++) name = `${wanted} (${n})`;
+    return name;
   }
 
   #collectStakes(): void {
@@ -154,7 +187,7 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
     }
     const taker = seats[seatOf(this.trick.toSorted((a, b) => lowestFirst(b.card, a.card))[0])];
     taker.tricks++;
-    this.news = `${taker.name} takes the trick.`;
+    this.news += ` ${taker.name} takes the trick.`;
     if (left.length > 0) this.#passTurn(taker);
     // The last trick breaks a tie.
     else
@@ -168,7 +201,7 @@ export class Table extends HyperRoom<Env, Env, Visitor> {
 
   #payOut(winner: Seat): void {
     winner.purse = winner.purse.plus(this.pot);
-    this.news = `${winner.name} wins $${this.pot.toFixed(2)}.`;
+    this.news += ` ${winner.name} wins $${this.pot.toFixed(2)}.`;
     this.pot = new Decimal(0);
     this.turn = null;
     this.jobs.cancel("turn");
