@@ -10,5 +10,5 @@ export interface Card {
   author: string;
 }
 
-/** Cards on one board, characters on a card, and characters in a person's name. */
-export const MAX = { cards: 500, text: 200, name: 24 };
+/** Cards on one board, deleted ones that can come back, and characters on a card and in a name. */
+export const MAX = { cards: 500, deleted: 20, text: 200, name: 24 };

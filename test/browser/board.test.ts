@@ -2,6 +2,7 @@ import type { Browser, Page } from "playwright-core";
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
 import { startScript } from "../support/wrangler.js";
 import { launchChromium } from "./chromium.js";
+import { wireTo } from "./wire.js";
 
 let server: Awaited<ReturnType<typeof startScript>>;
 let browser: Browser;
@@ -16,6 +17,7 @@ const online = (page: Page) => page.locator("#online li").allTextContents();
 const column = (page: Page, name) => page.getByRole("region", { name });
 const card = (page: Page, name) => page.getByRole("listitem", { name, exact: true });
 const box = (page: Page, name) => page.getByLabel(`New card in ${name}`);
+const notices = (page: Page) => page.locator("#notices span:visible").allTextContents();
 const focused = (page: Page) => page.evaluate(() => document.activeElement?.ariaLabel);
 
 /** The cards' text, column by column. */
@@ -25,20 +27,21 @@ const cards = (page: Page) =>
   );
 
 /** Opens a board. The test fails if the page throws, or asks another origin for anything. */
-async function open(board, name, options = {}) {
+async function open(board, name, { url = server.url, shownAs = name, ...options }: any = {}) {
   const page = await browser.newPage(options);
+  await page.clock.install();
   const faults: unknown[] = [];
   page.on("pageerror", (error) => faults.push(error));
-  page.on("request", (asked) => asked.url().startsWith(server.url) || faults.push(asked.url()));
+  page.on("request", (asked) => asked.url().startsWith(url) || faults.push(asked.url()));
   onTestFinished(async () => {
     await page.close();
     expect(faults).toEqual([]);
   });
-  await page.goto(`${server.url}/?board=${board}`);
+  await page.goto(`${url}/?board=${board}`);
   await expect.poll(() => status(page)).toBe("Live");
   await page.getByLabel("Your name").fill(name);
   await page.keyboard.press("Enter");
-  await expect.poll(() => page.locator(".you").textContent()).toBe(name);
+  await expect.poll(() => page.locator(".you").textContent()).toBe(shownAs);
   return page;
 }
 
@@ -149,7 +152,18 @@ it("shows users' text as text, within the width of a phone", async () => {
   expect(await phone.locator(".author").allTextContents()).toEqual([name, name]);
   expect(await online(phone)).toContain(name);
   expect(await phone.locator("main img, i").count()).toBe(0);
-  expect(await phone.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
+  const twin = await open("text", "W".repeat(24), { shownAs: `${"W".repeat(24)} (2)` });
+  await add(twin, "Doing", "by the twin");
+  await card(phone, "by the twin")
+    .getByText(`${"W".repeat(24)} (2)`)
+    .waitFor();
+  await card(phone, texts[1]).getByLabel("Delete").click();
+  await phone.getByRole("button", { name: "Undo" }).waitFor();
+  if (process.env.SCREENSHOTS) await phone.screenshot({ path: ".wrangler/board-phone.png" });
+  const widths = await phone.$$eval("html, body :not(input)", (all) =>
+    all.map((one) => Math.max(one.scrollWidth, one.getBoundingClientRect().right)),
+  );
+  expect(Math.max(...widths)).toBe(320);
 });
 
 it("says why the room refused something, and gives the text back", async () => {
@@ -167,4 +181,61 @@ it("says why the room refused something, and gives the text back", async () => {
   await page.goto(`${server.url}/?board=${"x".repeat(257)}`);
   await expect.poll(() => status(page)).toBe("Disconnected");
   expect(await notice()).toContain("256 characters");
+});
+
+it("acts once on a double click", async () => {
+  const page = await open("double", "Ada");
+  await add(page, "To do", "a", "b", "c", "d");
+  for (const [text, label, board] of [
+    ["a", "Delete", [["b", "c", "d"], [], []]],
+    ["b", "Move to the next column", [["c", "d"], ["b"], []]],
+  ] as const) {
+    await card(page, text).getByLabel(label).click();
+    await expect.poll(() => cards(page)).toEqual(board);
+    await page.mouse.down({ clickCount: 2 });
+    await page.mouse.up({ clickCount: 2 });
+  }
+  await add(page, "Done", "last");
+  expect(await cards(page)).toEqual([["c", "d"], ["b"], ["last"]]);
+});
+
+it("deletes nothing on Backspace, and undoes a deletion", async () => {
+  const [ada, grace] = [await open("undo", "Ada"), await open("undo", "Grace")];
+  await add(ada, "To do", "a", "b", "c");
+  await card(grace, "a").locator(".text").click();
+  await grace.keyboard.press("Backspace");
+  await card(grace, "b").press("Delete");
+  await expect.poll(() => notices(grace)).toEqual(["Deleted “b”."]);
+  expect(await cards(grace)).toEqual([["a", "c"], [], []]);
+  await grace.getByRole("button", { name: "Undo" }).press("Enter");
+  await expect.poll(() => focused(grace)).toBe("b");
+  await expect.poll(() => cards(ada)).toEqual([["a", "b", "c"], [], []]);
+  expect([await card(ada, "b").locator(".author").textContent(), await notices(grace)]).toEqual([
+    "Ada",
+    [],
+  ]);
+});
+
+it("keeps edits through a long outage, says that they wait, and then stops saying so", async () => {
+  const wire = await wireTo(server.url);
+  onTestFinished(wire.dispose);
+  const page = await open("outage", "Ada", { url: wire.url });
+  wire.cut();
+  await box(page, "To do").pressSequentially("cut off\n");
+  await expect
+    .poll(async () => {
+      await page.clock.fastForward(5000);
+      return await status(page);
+    })
+    .toBe("Reconnecting…");
+  await page.keyboard.type("patient\nhalf typ");
+  await page.clock.fastForward(20_000);
+  expect(await notices(page)).toEqual([
+    expect.stringContaining("“cut off”: waiting"),
+    expect.stringContaining("“patient”: waiting"),
+  ]);
+  wire.mend();
+  await expect.poll(() => cards(page)).toEqual([["cut off", "patient"], [], []]);
+  await expect.poll(() => page.locator("#notices p").count()).toBe(0);
+  expect(await box(page, "To do").inputValue()).toBe("half typ");
 });

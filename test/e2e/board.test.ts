@@ -100,8 +100,21 @@ it("holds 500 cards", async () => {
   const ids = await Promise.all(Array.from({ length: 500 }, () => ada.call.add("Done", "card")));
   await expect(ada.call.add("Done", "more")).rejects.toThrow("A board holds 500 cards");
   await ada.call.remove(ids[0]);
-  await ada.call.add("Done", "more");
-  expect(ada.state.cards).toHaveLength(500);
+  const more = await ada.call.add("Done", "more");
+  await expect(ada.call.restore(ids[0])).rejects.toThrow("A board holds 500 cards");
+  await ada.call.move(more, "Doing");
+  await ada.call.remove(more);
+  await ada.call.restore(ids[0]);
+  expect([ada.state.cards.length, ada.state.cards[0].id]).toEqual([500, ids[0]]);
+});
+
+it("restores each of the last 20 deleted cards, once", async () => {
+  const ada = await join("undo", "Ada");
+  const ids = await Promise.all(Array.from({ length: 21 }, (_, n) => ada.call.add("Done", `${n}`)));
+  await Promise.all(ids.map((id) => ada.call.remove(id)));
+  await expect(ada.call.restore(ids[0])).rejects.toThrow("too long ago");
+  for (const at of [2, 1, 1]) await ada.call.restore(ids[at]);
+  expect(cards(ada)).toEqual(["Done: 1", "Done: 2"]);
 });
 
 it("serves a page that may load only its own files, and none of the room's code", async () => {

@@ -1,5 +1,6 @@
 import { type Card, COLUMNS, type Column } from "../model.js";
-import { attempt, find, fromTemplate, setText } from "./dom.js";
+import { find, fromTemplate, setText } from "./dom.js";
+import { attempt, tell } from "./notices.js";
 import { room } from "./room.js";
 
 /** What each key does to a card. A card's buttons name a key in their `value`. */
@@ -9,7 +10,6 @@ const KEYS: Record<string, (card: Card) => unknown> = {
   ArrowUp: (card) => changePlace(card, -1),
   ArrowDown: (card) => changePlace(card, 1),
   Delete: remove,
-  Backspace: remove,
 };
 
 /** The drag data that holds a card's id. */
@@ -37,8 +37,13 @@ function changePlace(card: Card, step: number): void {
   if (ids[to]) move(card.id, card.column, ids.filter((id) => id !== card.id)[to]);
 }
 
-function remove(card: Card): void {
-  attempt("Deleting the card", room.call.remove(card.id));
+async function remove({ id, text }: Card): Promise<void> {
+  if (!(await attempt(`Deleting “${text}”`, room.call.remove(id)))) return;
+  tell("done", `Deleted “${text}”.`, async () => {
+    await attempt(`Restoring “${text}”`, room.call.restore(id));
+    // The Undo button has gone, so the keyboard needs a new place, unless it has found one.
+    if (document.activeElement === document.body) document.getElementById(id)?.focus();
+  });
 }
 
 /** A card keeps its element for life, so that others' edits disturb neither focus nor a drag. */

@@ -1,6 +1,7 @@
 import { type Column, MAX } from "../model.js";
 import { CARD_ID, move } from "./card.js";
-import { arrange, attempt, find, fromTemplate, setText } from "./dom.js";
+import { arrange, find, fromTemplate, setText } from "./dom.js";
+import { attempt } from "./notices.js";
 import { room } from "./room.js";
 
 /** Adds a column to the page, and returns a function that shows cards in it. */

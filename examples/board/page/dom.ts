@@ -38,16 +38,3 @@ export function keepingFocus(change: () => void): void {
     if (element === document.activeElement) return;
   }
 }
-
-/** Resolves to whether the call worked, and tells the user if it did not. */
-export async function attempt(what: string, call: Promise<unknown>): Promise<boolean> {
-  const notice = find("#notice");
-  setText(notice, "");
-  try {
-    await call;
-    return true;
-  } catch (error) {
-    setText(notice, `${what}: ${(error as Error).message}`);
-    return false;
-  }
-}

@@ -2,7 +2,8 @@ import type { RoomStatus } from "hyper-durable/client";
 import { COLUMNS, MAX } from "../model.js";
 import { cardElement, cardsIn } from "./card.js";
 import { addColumn } from "./column.js";
-import { attempt, find, keepingFocus, setText } from "./dom.js";
+import { find, keepingFocus, setText } from "./dom.js";
+import { attempt, tell } from "./notices.js";
 import { room } from "./room.js";
 
 const STATUS: Record<RoomStatus, string> = {
@@ -36,10 +37,21 @@ function showPeople(): void {
 room.subscribe(() => {
   document.body.dataset.status = room.status;
   setText(find("#status"), STATUS[room.status]);
-  if (room.status === "closed") setText(find("#notice"), room.error?.message ?? "");
+  if (room.status === "closed") tell("failed", room.error?.message ?? "");
   if (room.status === "open") keepingFocus(showCards);
   showPeople();
 });
+
+// The first click of two moves a card away, so the second would hit the next card.
+addEventListener(
+  "click",
+  (event) => {
+    if (event.detail < 2) return;
+    event.preventDefault();
+    event.stopPropagation();
+  },
+  { capture: true },
+);
 
 const nameInput = find<HTMLInputElement>("#name");
 Object.assign(nameInput, { maxLength: MAX.name, value: sessionStorage.name });

@@ -6,8 +6,11 @@ const board = new URLSearchParams(location.search).get("board") || "main";
 
 sessionStorage.name ??= `Guest ${Math.floor(100 + Math.random() * 900)}`;
 
-// A function is asked before each attempt, so a reconnect brings the latest name.
-export const room = connect<typeof Board>(() => {
+/** It is asked before each attempt, so a reconnect brings the latest name. */
+function url(): string {
   const query = new URLSearchParams({ name: sessionStorage.name });
   return `/parties/board/${encodeURIComponent(board)}?${query}`;
-});
+}
+
+// An edit waits out any outage, and one that a drop cut off is sent again.
+export const room = connect<typeof Board>(url, { resend: true, offlineMs: Infinity });

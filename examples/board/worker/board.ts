@@ -10,11 +10,14 @@ import { type Card, COLUMNS, type Column, MAX } from "../model.js";
 export class Board extends HyperRoom {
   static options = {
     sync: ["cards", "online"],
-    callable: ["add", "move", "remove", "rename"],
+    callable: ["add", "move", "remove", "restore", "rename"],
+    atomic: ["move", "restore"],
   } satisfies OptionsOf<Board>;
 
   /** In the order that their columns show them. */
   cards: Card[] = [];
+  /** The latest cards to be deleted, each with the id of the one that was below it. */
+  deleted: { card: Card; before?: string }[] = [];
   /** Each connection's id, and the name of the person behind it. */
   online = new Map<string, string>();
 
@@ -24,9 +27,7 @@ export class Board extends HyperRoom {
   }
 
   override onConnect(connection: Connection<string>, { request }: ConnectionContext): void {
-    const name = new URL(request.url).searchParams.get("name") ?? "Guest";
-    connection.setState(checkText("A name", name, MAX.name));
-    this.#listOnline();
+    this.#setName(connection, new URL(request.url).searchParams.get("name") ?? "Guest");
   }
 
   override onClose(): void {
@@ -34,22 +35,18 @@ export class Board extends HyperRoom {
   }
 
   rename(name: string): void {
-    this.caller?.setState(checkText("A name", name, MAX.name));
-    this.#listOnline();
+    if (this.caller) this.#setName(this.caller, name);
   }
 
   /** Returns the new card's id. */
   add(column: Column, text: string): string {
-    if (this.cards.length >= MAX.cards) {
-      throw new HyperError(`A board holds ${MAX.cards} cards. Delete one first.`, { status: 409 });
-    }
     const card = {
       id: crypto.randomUUID(),
       column: checkColumn(column),
       text: checkText("A card", text, MAX.text),
       author: String(this.caller?.state ?? "Guest"),
     };
-    this.cards.push(card);
+    this.#insert(card);
     return card.id;
   }
 
@@ -59,14 +56,44 @@ export class Board extends HyperRoom {
     if (!card) throw new HyperError("That card is no longer on the board.", { status: 404 });
     card.column = checkColumn(column);
     if (before === id) return;
-    this.remove(id);
-    const at = this.cards.findIndex((other) => other.id === before && other.column === column);
-    this.cards.splice(at < 0 ? this.cards.length : at, 0, card);
+    this.cards.splice(this.cards.indexOf(card), 1);
+    this.#insert(card, before);
   }
 
   /** Two people may delete one card at once, so a missing card is no error. */
   remove(id: string): void {
-    this.cards = this.cards.filter((card) => card.id !== id);
+    const at = this.cards.findIndex((card) => card.id === id);
+    if (at < 0) return;
+    const [card] = this.cards.splice(at, 1);
+    const below = this.cards.slice(at).find(({ column }) => column === card.column);
+    this.deleted = [...this.deleted, { card, before: below?.id }].slice(-MAX.deleted);
+  }
+
+  /** Atomic: if the board is full, the card stays among the deleted. */
+  restore(id: string): void {
+    if (this.cards.some((card) => card.id === id)) return;
+    const at = this.deleted.findIndex(({ card }) => card.id === id);
+    if (at < 0) throw new HyperError("That card was deleted too long ago.", { status: 404 });
+    const [{ card, before }] = this.deleted.splice(at, 1);
+    this.#insert(card, before);
+  }
+
+  #insert(card: Card, before?: string): void {
+    if (this.cards.length >= MAX.cards) {
+      throw new HyperError(`A board holds ${MAX.cards} cards. Delete one first.`, { status: 409 });
+    }
+    const at = this.cards.findIndex(({ id, column }) => id === before && column === card.column);
+    this.cards.splice(at < 0 ? this.cards.length : at, 0, card);
+  }
+
+  /** A second Sam is "Sam (2)". */
+  #setName(connection: Connection, text: string): void {
+    const wanted = checkText("A name", text, MAX.name);
+    const others = this.getConnections().filter((other) => other !== connection);
+    let name = wanted;
+    for (let n = 2; others.some(({ state }) => state === name); n++) name = `${wanted} (${n})`;
+    connection.setState(name);
+    this.#listOnline();
   }
 
   #listOnline(): void {
