@@ -7,6 +7,7 @@ import { type Connection, connectionOf, isOpen, type Owner } from "./connection.
 import { Crowd } from "./crowd.js";
 import { Departures } from "./departures.js";
 import type { RoomHooks } from "./hooks.js";
+import { Order } from "./order.js";
 import { Silence } from "./silence.js";
 import { Sync, type SyncHost } from "./state/sync.js";
 
@@ -21,6 +22,7 @@ export interface ConnectionsHost extends Pick<SyncHost, "report"> {
 export class Connections implements Owner {
   readonly sync: Sync;
   readonly calls: ClientCalls;
+  readonly order: Order;
   readonly crowd: Crowd;
   readonly silence: Silence;
   /** Those whose `onConnect` has not ended, which no view may show. */
@@ -32,6 +34,7 @@ export class Connections implements Owner {
   constructor(core: Extension, room: RoomHooks, host: ConnectionsHost) {
     this.#core = core;
     this.#host = host;
+    this.order = new Order(core.calls);
     this.crowd = new Crowd(() => this.sync.viewers, core.changes.commitNow);
     this.silence = new Silence(core.ctx, () => this.#open(LIVE_TAG));
     this.calls = new ClientCalls(core, room, {

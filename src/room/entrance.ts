@@ -2,43 +2,31 @@ import { fault, HyperError, toHyperError } from "../error.js";
 import { handedOver } from "../hand-over.js";
 import { decode } from "../live/codec.js";
 import { BEAT_PARAM, exceeds, ID_PARAM, KEY_PARAM, LIVE_PARAM, VERSION } from "../live/frames.js";
-import { type Extension, isCommitFailure } from "../object/extension.js";
+import { isCommitFailure } from "../object/extension.js";
 import { type Attachment, attach, attachmentOf, markDismissed } from "./attachment.js";
 import { farewellFor } from "./closing.js";
 import { type Connection, isOpen } from "./connection.js";
-import { type Connections, LIVE_TAG } from "./connections.js";
+import { LIVE_TAG } from "./connections.js";
+import type { Exit } from "./exit.js";
 import { greet } from "./greeting.js";
 import { offeredProtocols, refusalOf, refuseLive, socketPair, upgraded } from "./handshake.js";
-import type { RoomHooks } from "./hooks.js";
-import type { RoomName } from "./name.js";
 import { ROOM_LIMITS } from "./options.js";
-import type { Order } from "./order.js";
+import type { RoomParts } from "./parts.js";
 
 const REPLACED = "The client has connected again.";
 
-export interface EntranceHost {
-  readonly core: Extension;
-  readonly room: RoomHooks;
-  readonly connections: Connections;
-  readonly order: Order;
-  readonly name: RoomName;
-  enter(work: () => unknown, plan: { renews: true }): Promise<unknown>;
-  report(connection: Connection, error: unknown, member: string): Promise<void>;
-  giveUp(connection: Connection, reason: string): void;
-}
-
 /** Opens a connection, after all that its client's earlier ones have left to do. */
-export async function admit(host: EntranceHost, request: Request): Promise<Response> {
-  const { connections } = host;
+export async function admit(parts: RoomParts, exit: Exit, request: Request): Promise<Response> {
+  const { connections } = parts;
   const facts = factsOf(request);
   const [client, server] = socketPair();
   const connection = connections.of(server);
   attach(server, facts);
-  if (facts.key) replaceOld(host, connection);
+  if (facts.key) replaceOld(parts, exit, connection);
   connections.arriving.add(connection);
-  return await host.order.run(connection, async () => {
+  return await connections.order.run(connection, async () => {
     if (!attachmentOf(connection).dismissed) {
-      return upgraded(client, await runHooks(host, connection, request));
+      return upgraded(client, await runHooks(parts, connection, request));
     }
     // Its client tried again while it waited, so no hook hears of it.
     connections.arriving.delete(connection);
@@ -49,22 +37,22 @@ export async function admit(host: EntranceHost, request: Request): Promise<Respo
 
 /** Takes a connection through the hooks that may refuse it, and gives its subprotocol. */
 async function runHooks(
-  host: EntranceHost,
+  parts: RoomParts,
   connection: Connection,
   request: Request,
 ): Promise<string | undefined> {
-  const { core, room, connections } = host;
+  const { core, room, name, hooks, connections } = parts;
   const { live } = attachmentOf(connection);
   const context = { request };
   let protocol: string | undefined;
   let accepted = false;
-  const hooks = async (): Promise<void> => {
+  const connect = async (): Promise<void> => {
     protocol = await room.getProtocol(offeredProtocols(request), context);
     const tags = checkTags(await room.getConnectionTags(connection, context));
     attach(connection, { tags });
     core.ctx.acceptWebSocket(connection, [...new Set(live ? [LIVE_TAG, ...tags] : tags)]);
     accepted = true;
-    host.name.store();
+    name.store();
     const verdict = await room.onConnect(connection, context);
     if (verdict === false || (verdict instanceof Response && verdict.status >= 300)) {
       connections.closeAtOnce(connection, farewellFor(await refusalOf(verdict || undefined)));
@@ -72,10 +60,10 @@ async function runHooks(
   };
   try {
     connections.crowd.moved();
-    await host.enter(hooks, { renews: true });
+    await hooks.enter(connect, { renews: true });
     connections.arriving.delete(connection);
     // A client that `onConnect` turns away never sees the state.
-    if (isOpen(connection)) welcome(host, connection);
+    if (isOpen(connection)) welcome(parts, connection);
   } catch (error) {
     connections.arriving.delete(connection);
     // What failed may be another call's commit or transaction, which is no verdict on this client.
@@ -88,12 +76,12 @@ async function runHooks(
       throw refusal;
     }
     connections.closeAtOnce(connection, farewellFor(refusal));
-    await host.report(connection, error, "onConnect");
+    await hooks.report(connection, error, "onConnect");
   }
   return protocol;
 }
 
-function welcome({ core, connections }: EntranceHost, connection: Connection): void {
+function welcome({ core, connections }: RoomParts, connection: Connection): void {
   connections.crowd.moved();
   connections.sync.membersChanged();
   if (!attachmentOf(connection).live) return;
@@ -146,12 +134,11 @@ function checkTags(tags: unknown): string[] {
  * A client that comes back has given up its old socket, which the room may think is open. That
  * socket's own close event can come much later, and would undo the new `onConnect`.
  */
-function replaceOld(host: EntranceHost, connection: Connection): void {
-  const { core, connections } = host;
+function replaceOld({ core, connections }: RoomParts, exit: Exit, connection: Connection): void {
   const { key, id } = attachmentOf(connection);
   for (const socket of new Set([...core.ctx.getWebSockets(LIVE_TAG), ...connections.arriving])) {
     const old = attachmentOf(socket);
     if (old.key === key && old.id === id && !old.ended)
-      host.giveUp(connections.of(socket), REPLACED);
+      exit.giveUp(connections.of(socket), REPLACED);
   }
 }

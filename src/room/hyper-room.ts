@@ -161,7 +161,7 @@ export class HyperRoom<
         sendMessage([connection], message);
         sent++;
       } catch (error) {
-        await hostOf(this).report(connection, error, "onPublish");
+        await hostOf(this).hooks.report(connection, error, "onPublish");
       }
     };
     const deliveries = this.getConnections().flatMap((connection) =>
@@ -182,7 +182,7 @@ export class HyperRoom<
   override alarm(_info?: AlarmInvocationInfo): void | Promise<void> {
     const onAlarm: unknown = Reflect.get(this, "onAlarm");
     if (!hostOf(this).core.libraryGetsAlarm() || typeof onAlarm !== "function") return;
-    return hostOf(this).enter(() => onAlarm.call(this));
+    return hostOf(this).hooks.enter(() => onAlarm.call(this));
   }
 
   override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): Promise<void> {
@@ -197,12 +197,12 @@ export class HyperRoom<
     wasClean: boolean,
   ): Promise<void> {
     const host = hostOf(this);
-    return host.closed(host.connections.of(socket), code, reason, wasClean);
+    return host.exit.closed(host.connections.of(socket), code, reason, wasClean);
   }
 
   override async webSocketError(socket: WebSocket, error: unknown): Promise<void> {
     const host = hostOf(this);
-    await host.report(host.connections.of(socket), error, "webSocketError");
+    await host.hooks.report(host.connections.of(socket), error, "webSocketError");
     // The platform sends no close event after an error.
     await this.webSocketClose(socket, 1006, "", false);
   }
