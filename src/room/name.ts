@@ -9,6 +9,7 @@ export class RoomName implements Plugin {
   /** As this wake has been told it. */
   #told: string | undefined;
   #hasWritten = false;
+  #wasCleared = false;
 
   constructor(core: Extension) {
     this.#core = core;
@@ -38,19 +39,24 @@ export class RoomName implements Plugin {
     return true;
   }
 
-  /** With no names, user code has written. Messages outlive `destroy`, and so do not count. */
+  /**
+   * With no names, user code has used storage itself. After `destroy` that is likely to be more
+   * tidying up, which must leave the room empty. Messages outlive `destroy`, and so do not count.
+   */
   written(names: readonly string[]): void {
     const isData = (name: string): boolean => name === JOBS || !name.startsWith(PREFIX);
-    this.#hasWritten ||= names.length === 0 || names.some(isData);
+    this.#hasWritten ||= names.length === 0 ? !this.#wasCleared : names.some(isData);
   }
 
   cleared(): void {
     this.#hasWritten = false;
+    this.#wasCleared = true;
   }
 
   readonly derive = (): boolean => {
-    const hasData = this.#hasWritten || this.#core.changes.storedNames() !== undefined;
+    const { calls, changes } = this.#core;
+    const hasData = this.#hasWritten || changes.storedNames() !== undefined;
     this.#hasWritten = false;
-    return hasData && this.store();
+    return hasData && !calls.notCreated() && this.store();
   };
 }

@@ -48,3 +48,33 @@ it("does not take the name of a room that passed a request on", async () => {
   const response = await first.request(`${first.url}?next=${second.id}`);
   expect(await response.text()).toBe(`${second.id}`);
 });
+
+class Ending extends Named {
+  async end() {
+    await this.destroy();
+    await this.storage.deleteAlarm();
+    await this.storage.delete("draft");
+  }
+}
+
+class Created extends Ending {
+  onCreate() {}
+}
+
+it.each([Ending, Created])("stays empty when storage is used after destroy: %o", async (Class) => {
+  const { stub, rows } = spawnRoom(Class);
+  await (Class === Created ? stub.$init() : stub).end();
+  expect(await rows()).toEqual(new Map());
+});
+
+it("keeps the name of a room whose only data is a key of its own", async () => {
+  class Bare extends HyperRoom {
+    note() {
+      return this.storage.put("note", 1);
+    }
+  }
+  const { stub, evict, namespace, id, name } = spawnRoom(Bare);
+  await stub.note();
+  await evict();
+  expect(await (hyper<any>(namespace).getByString(`${id}`) as any).name).toBe(name);
+});
