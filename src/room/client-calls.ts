@@ -18,6 +18,9 @@ import { sendAll, sendFrame } from "./sending.js";
 
 type CallFrame = Extract<ClientFrame, ["call", ...unknown[]]>;
 
+/** In place of a result: the room closed the connection before the call's turn came. */
+const DROPPED = Symbol("dropped");
+
 /** What one client has under way. */
 interface Work {
   /** Calls that have yet to have their reply, or their generator's last item. */
@@ -30,6 +33,7 @@ export interface ClientCallsHost {
   published(): Promise<void> | undefined;
   replied(connection: Connection): void;
   isGone(connection: Connection): boolean;
+  isTurnedAway(connection: Connection): boolean;
 }
 
 /** Runs the calls of live clients, and replies to them. */
@@ -68,11 +72,13 @@ export class ClientCalls {
     const work = this.#workOf(connection);
     work.unanswered++;
     try {
-      const result = await order.run(connection, (started) =>
-        this.#enter(connection, frame, started),
+      const result = await order.run(connection, async (started) =>
+        this.#host.isTurnedAway(connection)
+          ? DROPPED
+          : await this.#enter(connection, frame, started),
       );
       if (result instanceof Generated) await this.#stream(connection, id, method, result);
-      else {
+      else if (result !== DROPPED) {
         // This follows the commit, so it leaves after the patch, and once both are durable.
         await this.#host.published();
         sendAll([connection], `${MARK}["result",${id},${result}]`);
@@ -106,10 +112,12 @@ export class ClientCalls {
         receipt: hasReceipt
           ? { key: receiptKey, list: "client", step: ["call", method, []], publicForMs: RECEIPT_MS }
           : undefined,
-        work: () => {
-          if (watched) sendFrame(connection, ["started", id]);
-          return this.#call(connection, method, args, started);
-        },
+        work: () =>
+          this.#call(connection, method, args, () => {
+            // The client drops its optimistic update at the next patch.
+            if (watched) sendFrame(connection, ["started", id]);
+            started();
+          }),
       });
     } finally {
       this.#running.delete(receiptKey);
@@ -157,10 +165,9 @@ export class ClientCalls {
       }
       streams.set(id, stream);
       if (this.#host.isGone(connection)) stream.stop();
-      await this.#host.published();
-      sendFrame(connection, ["stream", id]);
-      await stream.run(connection, id, method, items);
-      await this.#host.published();
+      // Its first step must not wait, or a patch without its changes could come first.
+      void whenDone(this.#host.published(), () => sendFrame(connection, ["stream", id]));
+      await stream.run(connection, id, method, items).finally(this.#host.published);
       sendFrame(connection, ["end", id]);
     } finally {
       if (streams.get(id) === stream) streams.delete(id);

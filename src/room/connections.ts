@@ -30,6 +30,7 @@ export class Connections implements Owner {
   readonly #core: Extension;
   readonly #host: ConnectionsHost;
   readonly #departures: Departures;
+  readonly #farewells = new WeakMap<Connection, Farewell>();
 
   constructor(core: Extension, room: RoomHooks, host: ConnectionsHost) {
     this.#core = core;
@@ -41,6 +42,7 @@ export class Connections implements Owner {
       published: () => this.crowd.published,
       replied: (connection) => this.#departures.replied(connection),
       isGone: (connection) => !isOpen(connection) && !this.isClosing(connection),
+      isTurnedAway: (connection) => this.#farewells.has(connection),
     });
     this.sync = new Sync(core, {
       sleepers: () => this.#open(LIVE_TAG).filter((client) => attachmentOf(client).shape),
@@ -73,9 +75,13 @@ export class Connections implements Owner {
   /** The open connections, or those of them with this tag. */
   list(tag?: string): Connection[] {
     const { runner } = this.sync;
-    const present = (): Connection[] => this.silence.without(this.#open(tag));
-    if (runner.current === undefined) return present();
-    return runner.readMembers(tag, () => present().filter((one) => !this.arriving.has(one)));
+    if (runner.current !== undefined) {
+      return runner.readMembers(tag, () =>
+        this.#open(tag).filter((one) => !this.arriving.has(one)),
+      );
+    }
+    // What has woken the room may be a message from a client that seems silent.
+    return this.#core.calls.isStarting() ? this.#open(tag) : this.silence.without(this.#open(tag));
   }
 
   /** The sockets to broadcast to. Some may have closed. */
@@ -109,6 +115,11 @@ export class Connections implements Owner {
     return this.#departures.has(connection);
   }
 
+  /** How the room has closed a connection, if it has in this wake. */
+  farewellOf(connection: Connection): Farewell | undefined {
+    return this.#farewells.get(connection);
+  }
+
   close(connection: Connection, code?: number, reason?: string): void {
     this.#refuseInView();
     this.dismiss(connection, { code, reason });
@@ -118,6 +129,7 @@ export class Connections implements Owner {
   dismiss(connection: Connection, farewell: Farewell): void {
     if (this.isClosing(connection)) return;
     if (this.sync.has(connection) && isOpen(connection) && isAllowed(farewell)) {
+      this.#farewells.set(connection, farewell);
       this.#departures.add(connection, farewell);
       this.sync.membersChanged();
     } else this.closeAtOnce(connection, farewell);
@@ -126,6 +138,7 @@ export class Connections implements Owner {
   closeAtOnce(connection: Connection, farewell: Farewell): void {
     if (this.isClosing(connection)) this.#departures.finish(connection);
     else {
+      this.#farewells.set(connection, this.farewellOf(connection) ?? farewell);
       this.left(connection);
       closeNow(connection, farewell);
     }

@@ -8,6 +8,11 @@ type Closed = [code: number, reason: string, wasClean: boolean];
 /** Takes each connection to its one `onClose`. */
 export class Exit {
   readonly #parts: RoomParts;
+  /** Those that were closed before the last `destroy`, and had yet to have their `onClose`. */
+  #former = new WeakSet<Connection>();
+  /** Those of them that the next sweep ends. */
+  #unswept: Connection[] = [];
+  #isSweepQueued = false;
 
   constructor(parts: RoomParts) {
     this.#parts = parts;
@@ -41,25 +46,67 @@ export class Exit {
     });
   }
 
-  /** Ends the connections whose close event may never come. */
+  /**
+   * Storage has been emptied. The answer to a close can take any time, and by then the room may be
+   * a fresh one with new players, so those who went with its data do not wait for that.
+   */
+  cleared(isDestroyed: boolean): void {
+    const { core, connections } = this.#parts;
+    const sockets = isDestroyed ? core.ctx.getWebSockets() : [];
+    const former = sockets
+      .map((socket) => connections.of(socket))
+      .filter((one) => !isOpen(one) && !attachmentOf(one).ended);
+    this.#former = new WeakSet(former);
+    this.#unswept = former;
+  }
+
+  /** Ends the connections whose close event is not worth waiting for. */
   sweep(): void {
-    for (const connection of this.#parts.connections.silence.overdue()) {
+    const { connections } = this.#parts;
+    for (const connection of this.#unswept.splice(0)) {
+      const { code = 1005, reason = "" } = connections.farewellOf(connection) ?? { code: 1006 };
+      const how: Closed = [code, reason, code !== 1006];
+      void connections.order.run(connection, () => this.#onClose(connection, how));
+    }
+    for (const connection of connections.silence.overdue()) {
       this.giveUp(connection, "The client's heartbeats have stopped.");
     }
   }
 
-  /** For use inside a commit, since no hook may start in the call that made it. */
+  /**
+   * For use inside a commit, since no hook may start in the call that made it. The timer lets in the
+   * event that has woken the room first, which may show that a client is alive.
+   */
   sweepSoon(): void {
     const { core, connections } = this.#parts;
-    if (connections.silence.isDue) void core.calls.nextEvent().then(() => this.sweep());
+    if (this.#isSweepQueued || (this.#unswept.length === 0 && !connections.silence.isDue)) return;
+    this.#isSweepQueued = true;
+    setTimeout(async () => {
+      await core.calls.nextEvent();
+      this.#isSweepQueued = false;
+      this.sweep();
+    }, 0);
   }
 
   async #onClose(connection: Connection, how: Closed): Promise<void> {
-    const { room, hooks, connections } = this.#parts;
-    const { ended, key } = attachmentOf(connection);
-    if (ended) return;
-    if (key) markDismissed(connection, true);
-    await hooks.notify(connection, "onClose", () => room.onClose(connection, ...how));
+    const { hooks, connections } = this.#parts;
+    if (attachmentOf(connection).ended) return;
+    markDismissed(connection, true);
+    await hooks.notify(connection, "onClose", () => this.#callHook(connection, how));
     connections.crowd.moved();
+  }
+
+  /** A field that `destroy` has removed stays so. `this.online--` would leave NaN for new players. */
+  #callHook(connection: Connection, how: Closed): unknown {
+    const { core, room } = this.#parts;
+    const before = Object.keys(room);
+    try {
+      return room.onClose(connection, ...how);
+    } finally {
+      for (const name of this.#former.has(connection) ? Object.keys(room) : []) {
+        if (!before.includes(name) && core.changes.isField(name))
+          Reflect.deleteProperty(room, name);
+      }
+    }
   }
 }

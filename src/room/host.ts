@@ -39,6 +39,7 @@ export class Host implements Plugin, RoomParts {
   readonly connections: Connections;
   readonly hooks: HookRunner;
   readonly exit: Exit;
+  #isDestroying = false;
 
   constructor(room: RoomHooks) {
     this.room = room;
@@ -80,7 +81,8 @@ export class Host implements Plugin, RoomParts {
   }
 
   /** Those who are closed along with the room's data are due its last state. */
-  clearing(): undefined {
+  clearing(withDefaults: boolean): undefined {
+    this.#isDestroying = !withDefaults;
     this.connections.crowd.publishNow();
   }
 
@@ -91,6 +93,7 @@ export class Host implements Plugin, RoomParts {
       for (const one of connections.list()) connections.dismiss(one, farewellFor(notCreated));
     }
     connections.sync.cleared();
+    this.exit.cleared(this.#isDestroying);
   }
 
   async fetch(request: Request): Promise<Response> {

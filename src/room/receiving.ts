@@ -44,12 +44,13 @@ export async function receive(
 
 function deliver(parts: RoomParts, connection: Connection, message: Received): Promise<void> {
   const { room, hooks, connections } = parts;
-  return connections.order.run(connection, (started) =>
-    hooks.notify(connection, "onMessage", () => {
+  return connections.order.run(connection, async (started) => {
+    if (connections.farewellOf(connection)) return;
+    await hooks.notify(connection, "onMessage", () => {
       started();
       return room.onMessage(connection, message);
-    }),
-  );
+    });
+  });
 }
 
 /** Answers as the platform would have, had the client known to send this text bare. */

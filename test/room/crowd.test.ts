@@ -78,6 +78,16 @@ it("sends a result and an item after their patches, while others come and go", a
   expect(ann.state.winner).toBe("ticked");
 });
 
+it("keeps a generator's optimistic update while others come and go", async () => {
+  const [ann, bob] = await hall().fill(20);
+  const shown = new Set();
+  bob.close();
+  const items = ann.optimistic((state) => ({ ...state, winner: "ticked" })).tick();
+  ann.subscribe(({ winner }) => shown.add(winner));
+  await Array.fromAsync(await items);
+  expect(shown).toEqual(new Set(["ticked"]));
+});
+
 it("gives everyone the last state of a room that ends as someone leaves", async () => {
   const [leaver, ...clients] = await hall().fill(20);
   leaver.close();

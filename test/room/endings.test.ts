@@ -157,3 +157,46 @@ describe.each(BACKENDS)("on %s, a room that was destroyed is fresh", (backend) =
     expect(await (await request(url)).json()).toEqual(["host"]);
   });
 });
+
+describe.each(BACKENDS)("on %s, the onClose of those who were closed before destroy", (backend) => {
+  function counting() {
+    const left: string[] = [];
+    class Match extends HyperRoom {
+      static options = { sync: ["online"], callable: ["finish"] };
+      online = 0;
+      onConnect() {
+        this.online++;
+      }
+      onClose({ id }, code) {
+        this.online--;
+        left.push(`${id} ${code}`);
+      }
+      finish() {
+        for (const connection of this.getConnections()) connection.close(4000);
+        return this.destroy();
+      }
+    }
+    return { ...spawnRoom(Match, { backend }), left };
+  }
+
+  it("runs once, and brings no field back", async () => {
+    const { ready, socket, rows, left } = counting();
+    const { closed } = await socket("?_pk=plain");
+    await (await ready({ id: "ann" })).call.finish();
+    await closed;
+    await until(() => expect(left).toHaveLength(2));
+    expect([await rows(), left.sort()]).toEqual([new Map(), ["ann 4000", "plain 4000"]]);
+  });
+
+  it("does not run in the fresh room, however late the close is answered", async () => {
+    const { ready, stub, left } = counting();
+    const ann = await ready({ id: "ann" });
+    ann.mute();
+    await stub.finish();
+    const bob = await ready({ id: "bob" });
+    expect([bob.state.online, left]).toEqual([1, ["ann 4000"]]);
+    ann.sockets[0].close(1000);
+    await ready({ id: "cy" });
+    expect([await stub.online, left]).toEqual([2, ["ann 4000"]]);
+  });
+});

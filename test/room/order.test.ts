@@ -223,3 +223,41 @@ describe("a client that comes straight back", () => {
     },
   );
 });
+
+it("drops the calls and messages that still wait when the room closes their connection", async () => {
+  class Strict extends WithHook {
+    save() {
+      this.caller?.close(4000);
+    }
+  }
+  const { ready, stub } = spawnRoom(Strict);
+  const { call, send } = await ready();
+  const before = Promise.all([call.rename("first"), call.save()]);
+  const after = failure(call.rename("too late"));
+  send("too late");
+  await before;
+  expect([(await after).code, await stub.log]).toEqual(["OUTCOME_UNKNOWN", ["first"]]);
+});
+
+it("keeps an optimistic update through a patch that comes while onCall waits", async () => {
+  const check = gate();
+  class Checked extends Doc {
+    static options = { sync: ["log", "title"] };
+    title = "";
+    onCall() {
+      return check.pass();
+    }
+    retitle() {
+      this.title = "New";
+    }
+  }
+  const { ready, stub } = spawnRoom(Checked);
+  const room = await ready();
+  const saved = room.optimistic((state) => ({ ...state, log: ["save"] })).save();
+  await check.reached();
+  await stub.retitle();
+  await until(() => expect(room.state.title).toBe("New"));
+  expect(room.state.log).toEqual(["save"]);
+  check.open();
+  await saved;
+});

@@ -76,8 +76,37 @@ it("keeps those who beat, beat seldom or promise no beats, through hibernation",
   expect(await stub.who()).toEqual(["beating", "never", "older", "plain", "seldom"]);
 });
 
-it("keeps a client whose own call is the next activity", async () => {
-  const room = await spawnRoom(Lounge).ready({ id: "ann" });
+it.each([false, true])(
+  "keeps a client whose own call is the next activity (hibernated: %s)",
+  async (sleeps) => {
+    const { ready, evict } = spawnRoom(Lounge);
+    const room = await ready({ id: "ann" });
+    if (sleeps) await evict();
+    shiftClock(LONG_MS);
+    expect(await room.call.who()).toEqual(["ann"]);
+    expect([room.state.online, room.sockets.length]).toEqual([["ann"], 1]);
+  },
+);
+
+it("lets onStart count a silent client, since its onClose is yet to come", async () => {
+  class Counting extends HyperRoom {
+    static options = { sync: ["online"] };
+    online = 0;
+    onStart() {
+      this.online = this.getConnections().length;
+    }
+    onConnect() {
+      this.online++;
+    }
+    onClose() {
+      this.online--;
+    }
+  }
+  const { ready, evict } = spawnRoom(Counting);
+  const old = await ready();
+  old.mute();
+  old.close();
+  await evict();
   shiftClock(LONG_MS);
-  expect([await room.call.who(), room.sockets.length]).toEqual([["ann"], 1]);
+  expect((await ready()).state.online).toBe(1);
 });
