@@ -1,6 +1,6 @@
 import { PREFIX } from "../object/extension/rows.js";
 import type { Extension } from "../object/extension.js";
-import { attachmentOf } from "./attachment.js";
+import { attachmentOf, markDismissed } from "./attachment.js";
 import { ClientCalls } from "./client-calls.js";
 import { closeNow, type Farewell, farewellFor, isAllowed } from "./closing.js";
 import { type Connection, connectionOf, isOpen, type Owner } from "./connection.js";
@@ -30,6 +30,8 @@ export class Connections implements Owner {
   readonly #core: Extension;
   readonly #host: ConnectionsHost;
   readonly #departures: Departures;
+  /** The live clients that this wake has seen, until their `onClose`. */
+  readonly #seen = new Set<Connection>();
   readonly #farewells = new WeakMap<Connection, Farewell>();
 
   constructor(core: Extension, room: RoomHooks, host: ConnectionsHost) {
@@ -62,7 +64,22 @@ export class Connections implements Owner {
   }
 
   of(socket: WebSocket): Connection {
-    return connectionOf(socket, this);
+    const connection = connectionOf(socket, this);
+    const { key, ended } = attachmentOf(socket);
+    if (key && !ended) this.#seen.add(connection);
+    return connection;
+  }
+
+  /** Those whose `onClose` is due. The platform stops listing a socket some time before its close event. */
+  unended(): Connection[] {
+    const listed = this.#core.ctx.getWebSockets().map((socket) => this.of(socket));
+    return [...new Set([...listed, ...this.#seen])].filter((one) => !attachmentOf(one).ended);
+  }
+
+  /** No hook is to hear of this connection again. */
+  end(connection: Connection): void {
+    markDismissed(connection, true);
+    this.#seen.delete(connection);
   }
 
   #open(tag?: string): Connection[] {

@@ -3,7 +3,7 @@ import { handedOver } from "../hand-over.js";
 import { decode } from "../live/codec.js";
 import { BEAT_PARAM, exceeds, ID_PARAM, KEY_PARAM, LIVE_PARAM, VERSION } from "../live/frames.js";
 import { isCommitFailure } from "../object/extension.js";
-import { type Attachment, attach, attachmentOf, markDismissed } from "./attachment.js";
+import { type Attachment, attach, attachmentOf } from "./attachment.js";
 import { farewellFor } from "./closing.js";
 import { type Connection, isOpen } from "./connection.js";
 import { LIVE_TAG } from "./connections.js";
@@ -20,8 +20,8 @@ export async function admit(parts: RoomParts, exit: Exit, request: Request): Pro
   const { connections } = parts;
   const facts = factsOf(request);
   const [client, server] = socketPair();
-  const connection = connections.of(server);
   attach(server, facts);
+  const connection = connections.of(server);
   if (facts.key) replaceOld(parts, exit, connection);
   connections.arriving.add(connection);
   return await connections.order.run(connection, async () => {
@@ -30,7 +30,7 @@ export async function admit(parts: RoomParts, exit: Exit, request: Request): Pro
     }
     // Its client tried again while it waited, so no hook hears of it.
     connections.arriving.delete(connection);
-    markDismissed(connection, true);
+    connections.end(connection);
     return refuseLive(request, new HyperError(REPLACED));
   });
 }
@@ -72,7 +72,7 @@ async function runHooks(
       ? fault("ROLLED_BACK", "A commit failed while this client joined.", { status: 503 })
       : error;
     if (!accepted) {
-      markDismissed(connection, true);
+      connections.end(connection);
       throw refusal;
     }
     connections.closeAtOnce(connection, farewellFor(refusal));
@@ -134,11 +134,10 @@ function checkTags(tags: unknown): string[] {
  * A client that comes back has given up its old socket, which the room may think is open. That
  * socket's own close event can come much later, and would undo the new `onConnect`.
  */
-function replaceOld({ core, connections }: RoomParts, exit: Exit, connection: Connection): void {
+function replaceOld({ connections }: RoomParts, exit: Exit, connection: Connection): void {
   const { key, id } = attachmentOf(connection);
-  for (const socket of new Set([...core.ctx.getWebSockets(LIVE_TAG), ...connections.arriving])) {
-    const old = attachmentOf(socket);
-    if (old.key === key && old.id === id && !old.ended)
-      exit.giveUp(connections.of(socket), REPLACED);
+  for (const other of connections.unended()) {
+    const old = attachmentOf(other);
+    if (other !== connection && old.key === key && old.id === id) exit.giveUp(other, REPLACED);
   }
 }

@@ -51,11 +51,8 @@ export class Exit {
    * a fresh one with new players, so those who went with its data do not wait for that.
    */
   cleared(isDestroyed: boolean): void {
-    const { core, connections } = this.#parts;
-    const sockets = isDestroyed ? core.ctx.getWebSockets() : [];
-    const former = sockets
-      .map((socket) => connections.of(socket))
-      .filter((one) => !isOpen(one) && !attachmentOf(one).ended);
+    const { connections } = this.#parts;
+    const former = isDestroyed ? connections.unended().filter((one) => !isOpen(one)) : [];
     this.#former = new WeakSet(former);
     this.#unswept = former;
   }
@@ -66,6 +63,8 @@ export class Exit {
     for (const connection of this.#unswept.splice(0)) {
       const { code = 1005, reason = "" } = connections.farewellOf(connection) ?? { code: 1006 };
       const how: Closed = [code, reason, code !== 1006];
+      // One that is closing leaves when it has had its replies.
+      if (!connections.isClosing(connection)) connections.left(connection);
       void connections.order.run(connection, () => this.#onClose(connection, how));
     }
     for (const connection of connections.silence.overdue()) {
@@ -91,7 +90,7 @@ export class Exit {
   async #onClose(connection: Connection, how: Closed): Promise<void> {
     const { hooks, connections } = this.#parts;
     if (attachmentOf(connection).ended) return;
-    markDismissed(connection, true);
+    connections.end(connection);
     await hooks.notify(connection, "onClose", () => this.#callHook(connection, how));
     connections.crowd.moved();
   }

@@ -105,7 +105,7 @@ it("broadcasts past a closed connection, and reads no attachment to do it", asyn
     spy.mockRestore();
     return [duringBroadcast, afterwards];
   });
-  expect(reads).toEqual([0, 2]);
+  expect(reads).toEqual([0, 3]);
   await until(() => expect(all.map((one) => one.messages)).toEqual([["news"], [], ["news"]]));
 });
 

@@ -206,6 +206,20 @@ describe("a client that comes straight back", () => {
     expect([log, room.state.seats]).toEqual([["came", "left", "came"], ["ann"]]);
   });
 
+  it.each([false, true])(
+    "has one seat, though it is back before the old socket's close event (hibernated: %s)",
+    async (sleeps) => {
+      const { ready, log, evict, stub } = seating({});
+      const room = await ready({ id: "ann" });
+      if (sleeps) await evict();
+      // The close event follows the message, and the platform stops listing the socket before that.
+      room.send("last words");
+      room.reconnect();
+      await until(() => expect(log).toHaveLength(3));
+      expect([log, await stub.seats]).toEqual([["came", "left", "came"], ["ann"]]);
+    },
+  );
+
   it.each(["getConnectionTags", "onConnect"])(
     "has one seat if its link dropped in %s, and no hook runs for an attempt that it gave up",
     async (hook) => {
