@@ -45,6 +45,9 @@ class Invited extends Board {
 
 stopClock();
 
+/** The clock jumps by hours, so a client that had promised heartbeats would be closed as silent. */
+const NO_BEATS = { heartbeatMs: 0 };
+
 async function ringAt(ms, raw) {
   setClock(ms);
   expect(await runDurableObjectAlarm(raw())).toBe(true);
@@ -53,7 +56,7 @@ async function ringAt(ms, raw) {
 describe.each(BACKENDS)("a room with jobs, on %s", (backend) => {
   it("patches its hibernating clients when a job wakes it", async () => {
     const { ready, evict, raw } = spawnRoom(Board, { backend });
-    const room = await ready();
+    const room = await ready(NO_BEATS);
     await Promise.all([room.call.add("old"), room.call.add("new")]);
     await evict();
     await ringAt(3 * HOUR, raw);
@@ -69,7 +72,7 @@ describe.each(BACKENDS)("a room with jobs, on %s", (backend) => {
     async (_, Class, status) => {
       const { ready, stub, evict, raw, rows, onDisk } = spawnRoom(Class, { backend });
       if (Class === Invited) await stub.$init("first");
-      const room = await ready();
+      const room = await ready(NO_BEATS);
       if (Class === Board) await room.call.expire();
       await evict();
       await ringAt(HOUR, raw);
@@ -83,7 +86,7 @@ describe.each(BACKENDS)("a room with jobs, on %s", (backend) => {
 
 it("takes back a client's changes and jobs together", async () => {
   const { ready, evict, raw } = spawnRoom(Board);
-  const room = await ready();
+  const room = await ready(NO_BEATS);
   await room.call.add("old");
   expect((await failure(room.call.regret())).message).toBe("Regretted");
   await evict();
