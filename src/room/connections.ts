@@ -1,12 +1,13 @@
 import { PREFIX } from "../object/extension/rows.js";
 import type { Extension } from "../object/extension.js";
-import { attachmentOf } from "./attachment.js";
+import { attachmentOf, markDismissed } from "./attachment.js";
 import { ClientCalls } from "./client-calls.js";
 import { closeNow, type Farewell, farewellFor, isAllowed } from "./closing.js";
 import { type Connection, connectionOf, isOpen, type Owner } from "./connection.js";
 import { Crowd } from "./crowd.js";
 import { Departures } from "./departures.js";
 import type { RoomHooks } from "./hooks.js";
+import { Order } from "./order.js";
 import { Silence } from "./silence.js";
 import { Sync, type SyncHost } from "./state/sync.js";
 
@@ -21,6 +22,7 @@ export interface ConnectionsHost extends Pick<SyncHost, "report"> {
 export class Connections implements Owner {
   readonly sync: Sync;
   readonly calls: ClientCalls;
+  readonly order: Order;
   readonly crowd: Crowd;
   readonly silence: Silence;
   /** Those whose `onConnect` has not ended, which no view may show. */
@@ -28,16 +30,21 @@ export class Connections implements Owner {
   readonly #core: Extension;
   readonly #host: ConnectionsHost;
   readonly #departures: Departures;
+  /** The live clients that this wake has seen, until their `onClose`. */
+  readonly #seen = new Set<Connection>();
+  readonly #farewells = new WeakMap<Connection, Farewell>();
 
   constructor(core: Extension, room: RoomHooks, host: ConnectionsHost) {
     this.#core = core;
     this.#host = host;
+    this.order = new Order(core.calls);
     this.crowd = new Crowd(() => this.sync.viewers, core.changes.commitNow);
     this.silence = new Silence(core.ctx, () => this.#open(LIVE_TAG));
     this.calls = new ClientCalls(core, room, {
       published: () => this.crowd.published,
       replied: (connection) => this.#departures.replied(connection),
       isGone: (connection) => !isOpen(connection) && !this.isClosing(connection),
+      isTurnedAway: (connection) => this.#farewells.has(connection),
     });
     this.sync = new Sync(core, {
       sleepers: () => this.#open(LIVE_TAG).filter((client) => attachmentOf(client).shape),
@@ -57,7 +64,22 @@ export class Connections implements Owner {
   }
 
   of(socket: WebSocket): Connection {
-    return connectionOf(socket, this);
+    const connection = connectionOf(socket, this);
+    const { key, ended } = attachmentOf(socket);
+    if (key && !ended) this.#seen.add(connection);
+    return connection;
+  }
+
+  /** Those whose `onClose` is due. The platform stops listing a socket some time before its close event. */
+  unended(): Connection[] {
+    const listed = this.#core.ctx.getWebSockets().map((socket) => this.of(socket));
+    return [...new Set([...listed, ...this.#seen])].filter((one) => !attachmentOf(one).ended);
+  }
+
+  /** No hook is to hear of this connection again. */
+  end(connection: Connection): void {
+    markDismissed(connection, true);
+    this.#seen.delete(connection);
   }
 
   #open(tag?: string): Connection[] {
@@ -70,9 +92,13 @@ export class Connections implements Owner {
   /** The open connections, or those of them with this tag. */
   list(tag?: string): Connection[] {
     const { runner } = this.sync;
-    const present = (): Connection[] => this.silence.without(this.#open(tag));
-    if (runner.current === undefined) return present();
-    return runner.readMembers(tag, () => present().filter((one) => !this.arriving.has(one)));
+    if (runner.current !== undefined) {
+      return runner.readMembers(tag, () =>
+        this.#open(tag).filter((one) => !this.arriving.has(one)),
+      );
+    }
+    // What has woken the room may be a message from a client that seems silent.
+    return this.#core.calls.isStarting() ? this.#open(tag) : this.silence.without(this.#open(tag));
   }
 
   /** The sockets to broadcast to. Some may have closed. */
@@ -106,6 +132,11 @@ export class Connections implements Owner {
     return this.#departures.has(connection);
   }
 
+  /** How the room has closed a connection, if it has in this wake. */
+  farewellOf(connection: Connection): Farewell | undefined {
+    return this.#farewells.get(connection);
+  }
+
   close(connection: Connection, code?: number, reason?: string): void {
     this.#refuseInView();
     this.dismiss(connection, { code, reason });
@@ -115,6 +146,7 @@ export class Connections implements Owner {
   dismiss(connection: Connection, farewell: Farewell): void {
     if (this.isClosing(connection)) return;
     if (this.sync.has(connection) && isOpen(connection) && isAllowed(farewell)) {
+      this.#farewells.set(connection, farewell);
       this.#departures.add(connection, farewell);
       this.sync.membersChanged();
     } else this.closeAtOnce(connection, farewell);
@@ -123,6 +155,7 @@ export class Connections implements Owner {
   closeAtOnce(connection: Connection, farewell: Farewell): void {
     if (this.isClosing(connection)) this.#departures.finish(connection);
     else {
+      this.#farewells.set(connection, this.farewellOf(connection) ?? farewell);
       this.left(connection);
       closeNow(connection, farewell);
     }

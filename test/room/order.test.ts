@@ -206,6 +206,20 @@ describe("a client that comes straight back", () => {
     expect([log, room.state.seats]).toEqual([["came", "left", "came"], ["ann"]]);
   });
 
+  it.each([false, true])(
+    "has one seat, though it is back before the old socket's close event (hibernated: %s)",
+    async (sleeps) => {
+      const { ready, log, evict, stub } = seating({});
+      const room = await ready({ id: "ann" });
+      if (sleeps) await evict();
+      // The close event follows the message, and the platform stops listing the socket before that.
+      room.send("last words");
+      room.reconnect();
+      await until(() => expect(log).toHaveLength(3));
+      expect([log, await stub.seats]).toEqual([["came", "left", "came"], ["ann"]]);
+    },
+  );
+
   it.each(["getConnectionTags", "onConnect"])(
     "has one seat if its link dropped in %s, and no hook runs for an attempt that it gave up",
     async (hook) => {
@@ -222,4 +236,42 @@ describe("a client that comes straight back", () => {
       expect([log, room.state.seats]).toEqual([["came", "left", "came"], ["ann"]]);
     },
   );
+});
+
+it("drops the calls and messages that still wait when the room closes their connection", async () => {
+  class Strict extends WithHook {
+    save() {
+      this.caller?.close(4000);
+    }
+  }
+  const { ready, stub } = spawnRoom(Strict);
+  const { call, send } = await ready();
+  const before = Promise.all([call.rename("first"), call.save()]);
+  const after = failure(call.rename("too late"));
+  send("too late");
+  await before;
+  expect([(await after).code, await stub.log]).toEqual(["OUTCOME_UNKNOWN", ["first"]]);
+});
+
+it("keeps an optimistic update through a patch that comes while onCall waits", async () => {
+  const check = gate();
+  class Checked extends Doc {
+    static options = { sync: ["log", "title"] };
+    title = "";
+    onCall() {
+      return check.pass();
+    }
+    retitle() {
+      this.title = "New";
+    }
+  }
+  const { ready, stub } = spawnRoom(Checked);
+  const room = await ready();
+  const saved = room.optimistic((state) => ({ ...state, log: ["save"] })).save();
+  await check.reached();
+  await stub.retitle();
+  await until(() => expect(room.state.title).toBe("New"));
+  expect(room.state.log).toEqual(["save"]);
+  check.open();
+  await saved;
 });
