@@ -136,7 +136,11 @@ export interface ConnectOptions {
   offlineMs?: number;
   /** The client beats after this long with nothing sent or nothing heard, and gives up a link that is silent for twice as long. 0 for never. */
   heartbeatMs?: number;
-  /** Sends a call that a drop cut off again. It takes effect once, at the cost of a receipt for every call. */
+  /**
+   * Sends a call that a drop cut off again. It takes effect once, at the cost of a receipt for every
+   * call, even one that `onCall` or a schema refuses. Receipts are private to the client, and never
+   * push out `$once` keys. `destroy()` and `reset()` delete them, so across those a call can run twice.
+   */
   resend?: boolean;
 }
 
@@ -149,7 +153,11 @@ export interface RoomClient<Class> {
   readonly state: RoomState<Class>;
   /** When a call resolves, `state` already has its changes. */
   readonly call: RoomCalls<Class>;
-  /** `call`, with `update` applied to `state` until the room's own state can hold the call's changes. */
+  /**
+   * `call`, with `update` applied to `state` until the room's own state can hold the call's changes.
+   * An update that throws is logged and dropped, and its call goes on. While a call is resent, the
+   * fields that it changed stay as shown, which hides other changes to them for two seconds at most.
+   */
   optimistic(update: (state: RoomState<Class>) => RoomState<Class>): RoomCalls<Class>;
   readonly status: RoomStatus;
   /** Why the last connection ended, until the next one opens. */

@@ -34,7 +34,9 @@ const ON_SERVER: Snapshot = { ...WAITING };
 
 /**
  * A room's live state and calls. Components that name the same room share one socket, and a `null`
- * URL waits.
+ * URL waits. A call rejects with `DISCONNECTED` if the URL is null, or if the component does not mount
+ * within a second. A hidden Activity counts as unmounted. The socket opens at mount, so a component
+ * cannot suspend until its own state arrives.
  *
  * @example
  * const { state, call } = useRoom<typeof Board>("/parties/board/main");

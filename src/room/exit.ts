@@ -103,8 +103,9 @@ export class Exit {
       return room.onClose(connection, ...how);
     } finally {
       for (const name of this.#former.has(connection) ? Object.keys(room) : []) {
-        if (!before.includes(name) && core.changes.isField(name))
-          Reflect.deleteProperty(room, name);
+        if (before.includes(name) || !core.changes.isField(name)) continue;
+        Reflect.deleteProperty(room, name);
+        console.warn(`${core.className}.onClose set ${name} after destroy(), so it is not kept.`);
       }
     }
   }

@@ -46,7 +46,7 @@ export class HyperRoom<
     defineHidden(this, HOST, new Host(this));
   }
 
-  /** The name that the room was reached by, or its id if it has no name. */
+  /** The room's name, which is stored with its data. Its id, until a wake by name or `routeRooms` tells it. */
   get name(): string {
     return hostOf(this).name.value;
   }
@@ -142,7 +142,10 @@ export class HyperRoom<
     sendMessage(skip.size > 0 ? sockets.filter(isWanted) : sockets, message);
   }
 
-  /** Sends to each subscription to `topic` whose filter `payload` contains. Resolves to how many. */
+  /**
+   * Sends to each subscription to `topic` whose filter `payload` contains. Resolves to how many.
+   * Without `onPublish` the payload must be JSON. If that hook waits, two publishes can pass each other.
+   */
   async publish(topic: string, payload: unknown): Promise<number> {
     const json = this.onPublish ? "" : (JSON.stringify(payload) ?? "null");
     let sent = 0;
@@ -178,7 +181,7 @@ export class HyperRoom<
     return hostOf(this).fetch(request);
   }
 
-  /** Runs PartyServer's `onAlarm`, if the class has that and no `alarm` of its own. */
+  /** Runs PartyServer's `onAlarm`, if the class has that and no `alarm`. It is no hook: a stub can call it. */
   override alarm(_info?: AlarmInvocationInfo): void | Promise<void> {
     const onAlarm: unknown = Reflect.get(this, "onAlarm");
     if (!hostOf(this).core.libraryGetsAlarm() || typeof onAlarm !== "function") return;

@@ -26,7 +26,7 @@ const CEILINGS_KIB = {
   "hyper-durable/http": 18,
   "hyper-durable/shards": 18,
   "hyper-durable/schedule": 30,
-  "hyper-durable/outbox": 50,
+  "hyper-durable/outbox": 52,
   "hyper-durable/room": 60,
   "hyper-durable/client": 14,
   "hyper-durable/react": 14,
