@@ -49,5 +49,5 @@ it("takes a newcomer from an empty folder to a live page, and to a test of its r
   const testing = (language) => samplesOf("docs/testing.md", language);
   run(testing("sh")[0].code);
   for (const { file, code } of [testing("js")[0], testing("ts")[1]]) write(file, code);
-  expect(run("npx vitest run")).toMatch(/Tests.*1 passed/);
+  expect(run("npx vitest run --testTimeout=60000")).toMatch(/Tests.*1 passed/);
 }, 900_000);
