@@ -28,7 +28,7 @@ import { defineHidden, HOOKS } from "./start/names.js";
  */
 export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends DurableObject<Env> {
   declare env: Env;
-  /** The same object as `ctx`. */
+  /** The same object as `ctx`, so a constructor's `this.state = state` is harmless. */
   declare state: HyperState<Data<DataOrEnv, Env, Record<string, unknown>>>;
   /** The same object as `ctx.storage`. Reading or writing a field's key acts on that field. */
   declare storage: DurableObjectStorage;
@@ -115,7 +115,7 @@ export class HyperDurable<DataOrEnv = Cloudflare.Env, Env = DataOrEnv> extends D
     return coreOf(this).lifecycle.clear("destroy()", false);
   }
 
-  /** `destroy`, with the defaults put back in memory. */
+  /** `destroy`, with the defaults put back in memory. Jobs that `onStart` set return when it next runs. */
   reset(): Promise<void> {
     return coreOf(this).lifecycle.clear("reset()", true);
   }

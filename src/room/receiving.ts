@@ -36,7 +36,8 @@ export async function receive(
     if (!autoRespond(parts, connection, frame[1])) await deliver(parts, connection, frame[1]);
     return;
   }
-  // The platform has not answered a heartbeat, so the app has changed the auto-response.
+  // The platform has not answered a heartbeat, so the app has changed the auto-response. A ping of
+  // the app's own that crosses that change looks the same, and gets no reply.
   if (isBeat(connection, message)) return greet(core, connection);
   const malformed = fault("BAD_REQUEST", "A frame was malformed. Use hyper-durable/client.");
   connections.closeAtOnce(connection, farewellFor(malformed, MALFORMED));

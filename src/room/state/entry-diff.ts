@@ -4,7 +4,10 @@ import { diffText } from "../../live/text-diff.js";
 import type { MapVersion, WrittenEntry } from "../../object/extension/changes.js";
 import { wireOf } from "./part-wire.js";
 
-/** How a HyperMap changed from one commit to another, or undefined if it was replaced. */
+/**
+ * How a HyperMap changed from one commit to another, or undefined if it was replaced. Each key is
+ * compared alone, so a value that has moved to another key is sent whole.
+ */
 export function changesOfEntries(old: MapVersion, now: MapVersion): EntryChange[] | undefined {
   const written = new Map<string, WrittenEntry>();
   for (let at = old; at !== now; at = at.next.version) {

@@ -5,7 +5,10 @@ import { type Index, isIndex, type Part, partsById } from "../../object/extensio
 import { type Change, edited } from "./change.js";
 import { isSplit, textOf, widthOf, wiresOf } from "./part-wire.js";
 
-/** With more than this in the pages that differ, each page is compared alone, to spare memory. */
+/**
+ * With more than this in the pages that differ, old and new together, each page is compared alone,
+ * to spare memory. An item that has moved to another page is then sent again.
+ */
 const MOST_COMPARED = 2 * 1024 * 1024;
 
 /** How a field changed from one commit to another, or undefined if it has not. */

@@ -72,7 +72,10 @@ export class SyncedFields {
     }));
   }
 
-  /** Moves on to the last commit. Gives undefined if that is no change for the clients. */
+  /**
+   * Moves on to the last commit. Gives undefined if that is no change for the clients. Each field is
+   * compared alone, so an item that has moved to another field is sent whole.
+   */
   update(changed: ReadonlySet<string>, offset: number): FieldSlots | undefined {
     if (!this.#core.options().sync.some((name) => changed.has(name))) return undefined;
     const old = this.hold();
