@@ -43,8 +43,6 @@ export class ClientCalls {
   readonly #room: RoomHooks;
   readonly #host: ClientCallsHost;
   readonly #work = new WeakMap<Connection, Work>();
-  /** The receipts of the calls that are under way. */
-  readonly #running = new Set<string>();
 
   constructor(core: Extension, room: RoomHooks, host: ClientCallsHost) {
     this.#core = core;
@@ -99,29 +97,28 @@ export class ClientCalls {
     const { key } = attachmentOf(connection);
     // A name that is refused anyway must not cost a receipt.
     const hasReceipt = once && key && this.#core.options().callable.includes(method);
-    const receiptKey = `${PREFIX}client:${key}:${id}`;
-    // A call that is sent again waits for the end of its first run, which has started.
-    if (this.#running.has(receiptKey)) started();
-    if (hasReceipt) this.#running.add(receiptKey);
-    try {
-      return await this.#core.calls.run({
-        origin: "outside",
-        admission: "in order",
-        renews: true,
-        handsOut: true,
-        receipt: hasReceipt
-          ? { key: receiptKey, list: "client", step: ["call", method, []], publicForMs: RECEIPT_MS }
-          : undefined,
-        work: () =>
-          this.#call(connection, method, args, () => {
-            // The client drops its optimistic update at the next patch.
-            if (watched) sendFrame(connection, ["started", id]);
-            started();
-          }),
-      });
-    } finally {
-      this.#running.delete(receiptKey);
-    }
+    return await this.#core.calls.run({
+      origin: "outside",
+      admission: "in order",
+      renews: true,
+      handsOut: true,
+      receipt: hasReceipt
+        ? {
+            key: `${PREFIX}client:${key}:${id}`,
+            list: "client",
+            step: ["call", method, []],
+            publicForMs: RECEIPT_MS,
+            // Its first run has started, so the client's next call need not wait.
+            onDuplicate: started,
+          }
+        : undefined,
+      work: () =>
+        this.#call(connection, method, args, () => {
+          // The client drops its optimistic update at the next patch.
+          if (watched) sendFrame(connection, ["started", id]);
+          started();
+        }),
+    });
   }
 
   /** Gives the JSON of the method's result, or its generator. */

@@ -44,7 +44,10 @@ export class Admission {
       if (receipt && !lifecycle.broken) {
         const { receipts } = this.#host;
         // A duplicate waits for the whole of the first call, and others need not wait with it.
-        if (receipts.isInUse(receipt)) leaveLine();
+        if (receipts.isInUse(receipt)) {
+          leaveLine();
+          receipt.onDuplicate?.();
+        }
         yield receipts.lock(receipt);
         lockedKey = receipt.key;
         const found = (yield receipts.recall(receipt)) as Awaited<ReturnType<Receipts["recall"]>>;

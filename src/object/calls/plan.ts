@@ -9,6 +9,8 @@ export interface ReceiptRequest {
   readonly step: Step;
   /** For a key that is a secret, and a caller that is the public: how long the receipt is kept. */
   readonly publicForMs?: number;
+  /** Hears that the call is a duplicate of one under way, whose end it will wait for. */
+  readonly onDuplicate?: () => void;
 }
 
 /** What a door makes of its input: all that `Calls.run` needs to know about one call. */
