@@ -81,3 +81,21 @@ export function confirmThen({ title, body, action, run }: Question): Promise<boo
     };
   });
 }
+
+/** A question about something that may have gone by the time of the answer. */
+interface Change extends Question {
+  /** Resolves to whether it was still there. */
+  run(): Promise<boolean>;
+  /** What to tell the operator if it was, and if it was not. */
+  done: string;
+  gone: string;
+}
+
+/** `confirmThen`, which resolves to the news of what happened, or to false if nothing was tried. */
+export async function confirmChange({ done, gone, ...question }: Change): Promise<string | false> {
+  let wasThere = false;
+  const run = async (): Promise<void> => {
+    wasThere = await question.run();
+  };
+  return (await confirmThen({ ...question, run })) && (wasThere ? done : gone);
+}

@@ -1,6 +1,6 @@
 import type { FieldInfo, JobInfo, MessageInfo, Overview } from "../api.js";
 import { within } from "./address.js";
-import { act, confirmThen } from "./dialog.js";
+import { act, confirmChange } from "./dialog.js";
 import { button, bytesText, durationText, h, nameText, problemOf, table, timeText } from "./dom.js";
 import { type Named, nearMatches } from "./near.js";
 import { pager } from "./pager.js";
@@ -231,36 +231,28 @@ export class ObjectView {
   }
 
   async #cancelJob({ name, call, stamp }: JobInfo): Promise<string | false> {
-    let news = "";
-    const isDone = await confirmThen({
+    return await confirmChange({
       title: `Cancel the job ${nameText(name)}?`,
       body: [
         h("p", {}, h("code", {}, call)),
         h("p", {}, "It is deleted, and does not run unless the object sets it again."),
       ],
       action: "Cancel the job",
-      run: async () => {
-        news = (await ask(this.#target, "cancelJob", { name, stamp }))
-          ? `Cancelled ${name}.`
-          : `Nothing was cancelled: there was no job ${name} any more.`;
-      },
+      run: () => ask(this.#target, "cancelJob", { name, stamp }),
+      done: `Cancelled ${name}.`,
+      gone: `Nothing was cancelled: there was no job ${name} any more.`,
     });
-    return isDone && news;
   }
 
   async #retryJob({ name, call, stamp }: JobInfo): Promise<string | false> {
-    let news = "";
-    const isDone = await confirmThen({
+    return await confirmChange({
       title: `Run the job ${nameText(name)} again?`,
       body: [h("p", {}, h("code", {}, call)), h("p", {}, "It runs now, with all its tries.")],
       action: "Run the job",
-      run: async () => {
-        news = (await ask(this.#target, "retryJob", { name, stamp }))
-          ? `Set ${name} to run.`
-          : `Nothing was run: ${name} is no longer a failed job.`;
-      },
+      run: () => ask(this.#target, "retryJob", { name, stamp }),
+      done: `Set ${name} to run.`,
+      gone: `Nothing was run: ${name} is no longer a failed job.`,
     });
-    return isDone && news;
   }
 
   #messages(): HTMLElement {
@@ -285,8 +277,7 @@ export class ObjectView {
   }
 
   async #drop({ id, receiver, call }: MessageInfo): Promise<string | false> {
-    let news = "";
-    const isDone = await confirmThen({
+    return await confirmChange({
       title: `Drop the message to ${receiver}?`,
       body: [
         h("p", {}, h("code", {}, call)),
@@ -297,13 +288,10 @@ export class ObjectView {
         ),
       ],
       action: "Drop the message",
-      run: async () => {
-        news = (await ask(this.#target, "dropMessage", { id }))
-          ? `Dropped the message to ${receiver}.`
-          : `Nothing was dropped: the message to ${receiver} had already gone.`;
-      },
+      run: () => ask(this.#target, "dropMessage", { id }),
+      done: `Dropped the message to ${receiver}.`,
+      gone: `Nothing was dropped: the message to ${receiver} had already gone.`,
     });
-    return isDone && news;
   }
 
   #connections(): HTMLElement {
