@@ -134,7 +134,7 @@ export interface ConnectOptions {
   backoff?: { minMs?: number; maxMs?: number };
   /** How long a call waits for a connection before it rejects unsent. `Infinity` outlasts any outage. */
   offlineMs?: number;
-  /** The client beats after this long with nothing sent or nothing heard, and gives up a link that is silent for twice as long. 0 for never. */
+  /** The client beats this often, and gives up a link that is silent for twice as long. 0 for never. */
   heartbeatMs?: number;
   /**
    * Sends a call that a drop cut off again. It takes effect once, at the cost of a receipt for every
