@@ -1,5 +1,5 @@
 import { fault } from "../error.js";
-import { OUTBOX } from "../object/extension/rows.js";
+import { LAST_MESSAGE, OUTBOX } from "../object/extension/rows.js";
 import type { Extension } from "../object/extension.js";
 import { copy } from "../values/kinds.js";
 import { findInstance, isPromise, unsendableArgument } from "../values/sendable.js";
@@ -11,8 +11,6 @@ import type { Failures, MessageRecord } from "./records.js";
 
 // docs/format.md describes this layout. Later releases must read it.
 
-/** Messages are under their numbers. This key has the largest number that has left the queue. */
-const LAST = "last";
 /** `failures:<receiver's id>` is there while deliveries to that receiver fail. */
 const FAILURES = "failures:";
 
@@ -67,7 +65,7 @@ export class Queue {
   /** The largest number that a message has had. */
   get newest(): number {
     const { entries } = this.#index;
-    return Math.max(this.#newest, Number(entries.get(LAST) ?? 0));
+    return Math.max(this.#newest, Number(entries.get(LAST_MESSAGE) ?? 0));
   }
 
   get #index(): Index {
@@ -137,7 +135,7 @@ export class Queue {
       const { receiver, bytes } = this.factsOf(message);
       const lane = lanes.get(receiver) as Lane;
       entries.delete(number);
-      entries.set(LAST, Math.max(Number(entries.get(LAST) ?? 0), number));
+      entries.set(LAST_MESSAGE, Math.max(Number(entries.get(LAST_MESSAGE) ?? 0), number));
       lane.messages.delete(number);
       lane.bytes -= bytes;
       index.bytes -= bytes;

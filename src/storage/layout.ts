@@ -30,6 +30,8 @@ export const ROOM_NAME = `${PREFIX}room`;
 export const OWN_ALARM = `${PREFIX}alarm`;
 /** The managed field that holds waiting messages. It outlives `destroy` and `reset`. */
 export const OUTBOX = `${PREFIX}outbox`;
+/** There, messages are under their numbers. This key has the largest number that has left. */
+export const LAST_MESSAGE = "last";
 /** Starts the name of the managed field with what a Listing last sent. */
 export const LISTED = `${PREFIX}listed:`;
 /** Starts the key of what a receiver knows of each sender. These outlive `destroy` and `reset`. */

@@ -1,6 +1,6 @@
 import { fault, HyperError } from "../../error.js";
 import { LIMITS } from "../../limits.js";
-import { LISTED, OUTBOX, readField, SENDERS } from "../../object/extension/rows.js";
+import { LAST_MESSAGE, LISTED, OUTBOX, readField, SENDERS } from "../../object/extension/rows.js";
 import type { MessageRecord } from "../../outbox/records.js";
 import { pack } from "../../values/pack.js";
 import { snapshotOf } from "../../values/snapshot.js";
@@ -8,9 +8,6 @@ import { putField } from "./field-writer.js";
 
 // Messages are shared with other objects, which an import does not take back in time. So it adds
 // the file's to the object's own, and replaces neither. docs/format.md describes the rows.
-
-/** The outbox's key for the largest number that has left it. */
-const LAST = "last";
 
 type Outbox = Map<number | string, unknown>;
 
@@ -57,7 +54,7 @@ export class MessageWriter {
     this.#kv = kv;
     this.#waiting = new Map(messagesOf(outbox));
     this.own = new Set(this.#waiting.keys());
-    this.#last = outbox.get(LAST);
+    this.#last = outbox.get(LAST_MESSAGE);
     for (const [name] of [...kv.list({ prefix: LISTED })]) {
       const sent = unlessDamaged(() => readField(kv, name)) as MessageRecord | null | undefined;
       // Without its summary it matches none, so the Listing sends anew, or takes its entry out.
@@ -95,7 +92,7 @@ export class MessageWriter {
   /** Failures are left out, so that each receiver is tried at once. */
   finish(): void {
     const outbox: Outbox = new Map([...this.#waiting].sort(([a], [b]) => a - b));
-    if (this.#last !== undefined) outbox.set(LAST, this.#last);
+    if (this.#last !== undefined) outbox.set(LAST_MESSAGE, this.#last);
     if (outbox.size > 0) putField(this.#kv, OUTBOX, outbox, "messages");
     for (const [name, sent] of this.#listed) putField(this.#kv, name, sent, "messages");
   }

@@ -1,7 +1,7 @@
 import { fault, messageOf } from "../../error.js";
 import type { Fields } from "../../state/fields/fields.js";
 import { HyperMap, keysIn } from "../../state/map/hyper-map.js";
-import { JOBS, OUTBOX, type Progress } from "../../storage/layout.js";
+import { JOBS, LAST_MESSAGE, OUTBOX, type Progress } from "../../storage/layout.js";
 import { copy, equalsCopy, isObject } from "../../values/kinds.js";
 import { pack, unpack } from "../../values/pack.js";
 import { findProblem } from "../../values/search.js";
@@ -180,7 +180,7 @@ function messageVisit(convert: (message: StoredMessage) => unknown): Visit {
     const message = converted({ ...shown, reply: reply && opened(reply) }, convert);
     if (!message) {
       entries.delete(key);
-      entries.set("last", Math.max(entries.get("last") ?? 0, key));
+      entries.set(LAST_MESSAGE, Math.max(entries.get(LAST_MESSAGE) ?? 0, key));
     } else {
       const replying = message.reply && { reply: packed(message.reply) };
       entries.set(key, { ...rest, binding: message.binding, ...packed(message), ...replying });
